@@ -1,0 +1,1 @@
+"""One function per command, shared by notebooks and the command line."""

@@ -1,0 +1,61 @@
+"""The `esurge` command: arguments in, one call, print."""
+
+import importlib
+import io
+import sys
+from typing import Any
+
+import click
+
+from esurge_py import __version__
+from esurge_py.errors import EsurgeError, InputError
+
+# Each command lives in `cli/<name>_command.py` as `command`, and is imported only when it is asked for.
+_COMMANDS = (
+    "new",
+    "import",
+    "check",
+    "gof",
+    "fit",
+    "compare",
+    "average",
+    "derive",
+    "regress",
+    "profile",
+    "decode",
+    "report",
+    "simulate",
+    "study",
+    "bootstrap",
+)
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in _COMMANDS:
+            return None
+        return importlib.import_module(f"{__name__}.{cmd_name}_command").command
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except EsurgeError as error:
+            click.echo(f"Error: {error}", err=True)
+            ctx.exit(2 if isinstance(error, InputError) else 1)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="esurge-py")
+def esurge() -> None:
+    """Fit multievent capture-recapture models from GEPAT patterns and GEMACO sentences."""
+
+
+def main() -> None:
+    # A legacy console cannot show every letter of users' names, and that must not end a run.
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    esurge(prog_name="esurge", windows_expand_args=False)

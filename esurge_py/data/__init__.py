@@ -1,0 +1,1 @@
+"""Decode, read and write encounter histories."""

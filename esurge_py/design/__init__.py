@@ -1,0 +1,1 @@
+"""Evaluate sentences into named, sparse design matrices."""

@@ -1,0 +1,1 @@
+"""Starts, optimiser, Hessian, rank and profiles."""

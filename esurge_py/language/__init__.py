@@ -1,0 +1,1 @@
+"""Parse GEPAT patterns, GEMACO sentences and fix rules, keeping source positions."""

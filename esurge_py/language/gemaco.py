@@ -1,0 +1,127 @@
+"""Parse GEMACO sentences, selections of cells and `fix` rules."""
+
+import math
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Any
+
+from lark import Token, Transformer
+
+from esurge_py import limits
+from esurge_py.errors import InputError, Source
+from esurge_py.language.parsing import check_brackets, parse
+from esurge_py.language.syntax import FixRule, Item, Node, Operation, Selection, Sentence, Term
+
+_SENTENCE_FORM = (
+    "Join terms with + . & or *, as in f(1,2).t+g. Inside a list, write 1,2 or 1 2 or 1:4 or 1_4."
+)
+_SELECTION_FORM = "Write a step's name, a colon and a phrase, as in 'phi: t(1_3).g(2)'."
+_RULE_FORM = "Write a rule as 'p: t(3) = 0', 'beta(7) = 1' or 'beta(8) = real(-3.2)'."
+
+
+class _MistakeError(Exception):
+    """Raised while building the tree, with a problem, a remedy and a span; the source is added later."""
+
+
+def _span(tokens: list[Token]) -> tuple[int, int]:
+    return tokens[0].start_pos or 0, tokens[-1].end_pos or 0
+
+
+def _numbers(tokens: list[Token], separate: bool) -> Item:
+    span = _span(tokens)
+    if any(len(token) > 18 or int(token) > limits.LEVEL for token in tokens):
+        raise _MistakeError(f"the limit for a level number is {limits.LEVEL:,}", "Use a smaller one.", *span)
+    first, last = int(tokens[0]), int(tokens[-1])
+    stride = int(tokens[1]) if len(tokens) == 3 else 1
+    if last < first or stride == 0:
+        raise _MistakeError("this range is empty", "Write first:last or first:step:last, going up.", *span)
+    return Item(range(first, last + 1, stride), separate, *span)
+
+
+def _operation(operator: str) -> Callable[[Any, list[Node]], Operation]:
+    return lambda _, nodes: Operation(operator, tuple(nodes), nodes[0].start, nodes[-1].end)
+
+
+class _Builder(Transformer):
+    sum = _operation("+")
+    union = _operation("&")
+    nested = _operation("/")
+    applied = _operation(">")
+    product = _operation(".")
+    scaled = _operation("*")
+
+    def term(self, parts: list[Any]) -> Term:
+        return Term(str(parts[0]), parts[1] if len(parts) > 1 else None, *_span(parts))
+
+    def random(self, parts: list[Any]) -> Operation:
+        return Operation("random", (parts[1],), *_span(parts))
+
+    def levels(self, levels: list[tuple[Item, ...]]) -> tuple[tuple[Item, ...], ...]:
+        return tuple(levels)
+
+    def level(self, items: list[Item]) -> tuple[Item, ...]:
+        if len(items) > 1 and any(item.separate for item in items):
+            problem = "a range with '_' makes separate levels, so it cannot be pooled with others"
+            remedy = "Put a comma between them, or pool with ':' instead of '_'."
+            raise _MistakeError(problem, remedy, items[0].start, items[-1].end)
+        return tuple(items)
+
+    def pooled(self, tokens: list[Token]) -> Item:
+        return _numbers(tokens, separate=False)
+
+    number = pooled
+
+    def each(self, tokens: list[Token]) -> Item:
+        return _numbers(tokens, separate=True)
+
+    def label(self, tokens: list[Token]) -> Item:
+        return Item(str(tokens[0]), False, *_span(tokens))
+
+    def quoted(self, tokens: list[Token]) -> Item:
+        return Item(tokens[0][1:-1], False, *_span(tokens))
+
+    def probability(self, tokens: list[Token]) -> tuple[float, bool]:
+        value = float(tokens[0].replace(",", "."))
+        if not 0 <= value <= 1:
+            remedy = f"For a value on the real scale, write real({tokens[0]})."
+            raise _MistakeError("a probability lies between 0 and 1", remedy, *_span(tokens))
+        return value, False
+
+    def real(self, tokens: list[Token]) -> tuple[float, bool]:
+        value = float(tokens[0].replace(",", "."))
+        if not math.isfinite(value):
+            raise _MistakeError("this number is too large", "Fix to the probability 0 or 1.", *_span(tokens))
+        return value, True
+
+
+def _parse(source: Source, start: str, form: str) -> Any:
+    check_brackets(source)
+    try:
+        return parse(source, "gemaco", start, _Builder, lambda _: form)
+    except _MistakeError as mistake:
+        problem, remedy, first, last = mistake.args
+        raise InputError(problem, remedy, source.place(first, last)) from None
+
+
+@lru_cache(maxsize=1024)
+def parse_sentence(source: Source) -> Sentence:
+    return Sentence(_parse(source, "sentence", _SENTENCE_FORM).children[0], source)
+
+
+def parse_selection(source: Source) -> Selection:
+    """`phi` or `phi: t(1_3).g(2)`."""
+    step, *phrase = _parse(source, "selection", _SELECTION_FORM).children
+    return Selection(step.strip(), Sentence(phrase[0], source) if phrase else None, source)
+
+
+def parse_rule(source: Source) -> FixRule:
+    tree = _parse(source, "rule", _RULE_FORM)
+    head, body, (value, real) = tree.children
+    if tree.data == "cell_rule":
+        return FixRule(Selection(head.strip(), Sentence(body, source), source), value, real, source)
+    numbers: set[int] = set()
+    for item in (item for level in body for item in level):
+        if isinstance(item.value, str):
+            raise InputError("betas are fixed by number", _RULE_FORM, source.place(item.start, item.end))
+        numbers.update(item.value)
+    return FixRule(tuple(sorted(numbers)), value, real, source)

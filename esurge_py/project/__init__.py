@@ -1,0 +1,1 @@
+"""Project files, model lists and E-SURGE's own files."""

@@ -1,0 +1,82 @@
+"""A model, complete in itself: all that is needed to build its design, with no file to read.
+
+Saved results hold a `ModelSpec` as JSON, so a field may be added with a default, but never renamed.
+"""
+
+from typing import Literal
+
+from msgspec import Struct, field
+
+from esurge_py.errors import Source
+from esurge_py.language.gepat import Pattern
+
+Block = Literal["initial", "transition", "event"]
+Conditioning = Literal["first capture", "first occasion", "seen once"]
+Link = Literal["logit", "identity"]
+BLOCKS: tuple[Block, ...] = ("initial", "transition", "event")
+
+
+class Sampling(Struct, frozen=True, kw_only=True):
+    """What a model needs to know of its data."""
+
+    occasions: int
+    groups: tuple[str, ...] = ("1",)  # a name for each
+    factors: dict[str, tuple[str, ...]] = {}  # group_by column: its value in each group
+    covariates: tuple[str, ...] = ()  # names of the individual covariates
+    intervals: tuple[float, ...] | None = None
+    age_at_marking: tuple[int, ...] | None = None
+    occasion_names: tuple[str, ...] = ()
+
+
+class Covariate(Struct, frozen=True):
+    """An external covariate. `name` is empty for one from an E-SURGE covariate file."""
+
+    name: str
+    values: tuple[float, ...]
+    along: Source | None = None
+
+
+class Step(Struct, frozen=True, kw_only=True):
+    name: str
+    block: Block
+    pattern: Pattern
+    sentence: Source
+    covariates: tuple[Covariate, ...] = ()  # x(1), x(2) ... as this step sees them
+    per_unit_time: bool = False
+
+
+class Ivfv(Struct, frozen=True):
+    """E-SURGE's initial and fixed values. Flags: 0 start, 1 fixed on the real scale, 2 fixed on [0, 1]."""
+
+    file: str
+    counts: tuple[int, int, int]  # betas in each block
+    flags: tuple[int, ...]
+    values: tuple[float, ...]
+
+
+class FitOptions(Struct, frozen=True, kw_only=True):
+    c_hat: float = 1.0
+    starts: int | Literal["auto"] = "auto"
+    seed: int = 1
+    fix_first_encounter: bool = True
+    max_iterations: int | None = None  # 0 evaluates at the starting values
+    hessian: bool = True
+    at: dict[str, tuple[float, ...]] = {}  # individual covariate: values at which to report estimates
+
+
+class ModelSpec(Struct, frozen=True, kw_only=True):
+    name: str
+    sampling: Sampling
+    steps: tuple[Step, ...]  # initial, transition, then event steps; their sizes chain
+    states: tuple[str, ...]  # a name for each, the dead state last
+    events: tuple[str, ...]  # a name for each, "not seen" first
+    shortcuts: dict[str, Source] = {}
+    age_classes: int | None = None
+    conditioning: Conditioning = "first capture"
+    link: Link = "logit"
+    fix: tuple[Source, ...] = ()
+    start: tuple[float, ...] | str | None = None  # a real-scale number per beta, or another model's name
+    ivfv: Ivfv | None = None
+    options: FitOptions = field(default_factory=FitOptions)
+    effects: tuple[str, ...] = ()  # labels for importance values
+    origin: Source = Source("")  # the model's name where it was written, for messages

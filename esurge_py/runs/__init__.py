@@ -1,0 +1,1 @@
+"""Batches and studies: the executor, resuming and progress."""
