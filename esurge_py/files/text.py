@@ -1,10 +1,124 @@
 """The one place that turns a user's file into text."""
 
+import codecs
+import stat
 from pathlib import Path
 
 from esurge_py import limits
+from esurge_py.errors import InputError, Place
+
+WINDOWS_CODE_PAGE = "cp1252"
+XLSX_SIGNATURE = b"PK\x03\x04"
+XLS_SIGNATURE = b"\xd0\xcf\x11\xe0"
+
+# The UTF-32 marks come first: the little-endian one starts with UTF-16's.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+# Which bytes of every four are zero when mostly Latin text is stored in wide characters.
+_ZERO_BYTES = {
+    (False, True, True, True): "utf-32-le",
+    (True, True, True, False): "utf-32-be",
+    (False, True, False, True): "utf-16-le",
+    (True, False, True, False): "utf-16-be",
+}
+_NOT_TEXT = {
+    XLSX_SIGNATURE: "a workbook, a Word document or a zip archive",
+    XLS_SIGNATURE: "an Excel or Word file",
+    b"%PDF-": "a PDF document",
+    b"{\\rtf": "a rich-text document",
+    b"\x1f\x8b": "a compressed or R data file",
+}
+_CONTROLS = frozenset(map(chr, range(32))) - frozenset("\t\n\v\f\r")
+_SAMPLE = 4096
+_SAVE_AS_TEXT = "Save it as plain text in UTF-8."
+_PLAIN = str.maketrans(
+    dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2015\u2212\ufe63\uff0d", "-")
+    | dict.fromkeys("\u2018\u2019\u201a\u201b", "'")
+    | dict.fromkeys("\u201c\u201d\u201e\u201f\u00ab\u00bb", '"')
+    | dict.fromkeys("\u00a0\u202f\u205f\u3000\u2060\ufeff" + "".join(map(chr, range(0x2000, 0x200C))), " ")
+    | dict.fromkeys("\u2217\u204e\uff0a", "*")
+)
 
 
 def read_text(path: Path, limit: int = limits.DEFINITION_BYTES, encoding: str | None = None) -> str:
     """The file's text with `\\n` line ends. Raises `InputError` if it is missing, binary or too large."""
-    return path.read_text(encoding=encoding or "utf-8-sig")
+    return decode(read_bytes(path, limit), str(path), encoding)
+
+
+def plain(text: str) -> str:
+    """Typographic dashes, quotes, stars and spaces as their ASCII forms. Positions do not move."""
+    return text if text.isascii() else text.translate(_PLAIN)
+
+
+def read_bytes(path: Path, limit: int = limits.DEFINITION_BYTES) -> bytes:
+    """The file's content. Raises `InputError` if it is missing, unreadable or too large."""
+    place = Place(str(path))
+    try:
+        status = path.stat()
+        if stat.S_ISDIR(status.st_mode):
+            raise InputError("this is a folder, not a file", "Name a file inside it.", place)
+        if not stat.S_ISREG(status.st_mode):
+            raise InputError("this is not an ordinary file", "Save the content to a file first.", place)
+        limits.enforce("bytes in this file", status.st_size, limit, "Check that it is the right file.", place)
+        return path.read_bytes()
+    except (FileNotFoundError, NotADirectoryError):
+        raise InputError("the file does not exist", "Check its name and its folder.", place) from None
+    except (OSError, ValueError) as error:
+        problem = f"the file cannot be read ({getattr(error, 'strerror', None) or error})"
+        remedy = "Check its name and permissions, and close it if another program has it open."
+        raise InputError(problem, remedy, place) from None
+
+
+def decode(content: bytes, file: str = "", encoding: str | None = None) -> str:
+    """`content` as text. A byte-order mark outranks `encoding`, which outranks detection."""
+    for signature, kind in _NOT_TEXT.items():
+        if content.startswith(signature):
+            raise InputError(f"this is {kind}, not a text file", _SAVE_AS_TEXT, Place(file))
+    name = detect_encoding(content, encoding)
+    if not name.lower().startswith(("utf-16", "utf-32")) or len(content) % 2:
+        content = content.removesuffix(b"\x1a")
+    try:
+        text = content.decode(name)
+    except LookupError:
+        remedy = "Use a name such as utf-8, utf-16, cp1250 or cp1252."
+        raise InputError(f"unknown encoding '{name}'", remedy, Place(file)) from None
+    except ValueError as error:
+        if b"\0" in content[:_SAMPLE] and name == WINDOWS_CODE_PAGE:
+            raise InputError("this is not a text file", _SAVE_AS_TEXT, Place(file)) from None
+        raise InputError(_undecodable(error, name), _SAVE_AS_TEXT, Place(file)) from None
+    if "\x1a" in text[-_SAMPLE:]:
+        text = text.rstrip().rstrip("\x1a")
+    if "\0" in text or not _CONTROLS.isdisjoint(text[:_SAMPLE]):
+        raise InputError("this is not a text file", _SAVE_AS_TEXT, Place(file))
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text.replace("\ufeff", "")  # joined files have marks in the middle too
+
+
+def detect_encoding(content: bytes, declared: str | None = None) -> str:
+    """The encoding `decode` uses. Text that is not Unicode is taken to be in the Western code page."""
+    for mark, name in _MARKS:
+        if content.startswith(mark):
+            return name
+    if declared:
+        return declared
+    lanes = [content[start:_SAMPLE:4] for start in range(4)]
+    first, second, third, fourth = (2 * lane.count(0) > len(lane) for lane in lanes)
+    if wide := _ZERO_BYTES.get((first, second, third, fourth)):
+        return wide
+    try:
+        if not content.isascii():
+            content.decode("utf-8")
+    except UnicodeDecodeError:
+        return WINDOWS_CODE_PAGE
+    return "utf-8"
+
+
+def _undecodable(error: ValueError, name: str) -> str:
+    where = f" (byte {error.start + 1:,})" if isinstance(error, UnicodeDecodeError) else ""
+    return f"the file cannot be read as text in the encoding {name}{where}"

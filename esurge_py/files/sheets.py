@@ -1,0 +1,121 @@
+"""The rows of one sheet of an Excel workbook, as text."""
+
+import datetime
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from esurge_py import limits
+from esurge_py.errors import InputError, Place, suggestion
+from esurge_py.files.text import XLS_SIGNATURE, XLSX_SIGNATURE
+
+SHEET_ROWS = 1_048_576
+SHEET_COLUMNS = 16_384
+SHEET_CELLS = 10_000_000
+UNPACKED_BYTES = 300_000_000
+# Styles and shared strings are loaded whole, so they get less room than the sheets, which are streamed.
+_LOADED_BYTES = 40_000_000
+_PACKING_RATIO = 100
+_EXCEL_DIGITS = 15
+_USE_CSV = "Save the sheet as CSV."
+_PADDED = re.compile("00+")
+
+
+def is_workbook(content: bytes) -> bool:
+    return content.startswith((XLSX_SIGNATURE, XLS_SIGNATURE))
+
+
+def sheet_rows(content: bytes, file: str, sheet: str | None = None) -> Iterator[tuple[int, list[str]]]:
+    """The number and cells of each row that is not blank, from `sheet` or the first one with any."""
+    reader = _xlsx_sheets if content.startswith(XLSX_SIGNATURE) else _xls_sheets
+    try:
+        for rows in reader(content, file, sheet):
+            found = False
+            for row in _filled(rows, file):
+                found = True
+                yield row
+            if found:
+                return
+    except InputError:
+        raise
+    except Exception as error:  # the libraries raise all kinds of error on a damaged file
+        remedy = "Open it in Excel, remove any password, and save it again as .xlsx or CSV."
+        raise InputError("this is not a workbook that can be read", remedy, Place(file)) from error
+
+
+def _filled(rows: Iterable[list[str]], file: str) -> Iterator[tuple[int, list[str]]]:
+    seen = 0
+    for number, cells in enumerate(rows, 1):
+        seen += len(cells)
+        if number > SHEET_ROWS or seen > SHEET_CELLS:
+            limits.enforce("rows in the sheet", number, SHEET_ROWS, _USE_CSV, Place(file))
+            limits.enforce("cells in the sheet", seen, SHEET_CELLS, _USE_CSV, Place(file))
+        if any(cells):
+            yield number, cells
+
+
+def _chosen(visible: dict[str, bool], sheet: str | None, file: str) -> list[str]:
+    if sheet is None:
+        return [name for name, shown in visible.items() if shown]
+    names = [name for name in visible if name.strip().casefold() == sheet.strip().casefold()]
+    if not names:
+        raise InputError(f"the workbook has no sheet '{sheet}'", suggestion(sheet, visible), Place(file))
+    return names[:1]
+
+
+def check_unpacked_size(content: bytes, file: str) -> None:
+    """Refuse a .xlsx file that unpacks to far too much. `zipfile` never gives more than a part declares."""
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        sizes = [(part.filename, part.file_size) for part in archive.infolist()]
+    room = min(UNPACKED_BYTES, max(limits.DEFINITION_BYTES, _PACKING_RATIO * len(content)))
+    loaded = sum(size for name, size in sizes if name.endswith(".xml") and "worksheets/" not in name)
+    limits.enforce("bytes in the unpacked workbook", sum(n for _, n in sizes), room, _USE_CSV, Place(file))
+    limits.enforce("bytes of text and styles in the workbook", loaded, _LOADED_BYTES, _USE_CSV, Place(file))
+
+
+def _xlsx_sheets(content: bytes, file: str, sheet: str | None) -> Iterator[Iterator[list[str]]]:
+    check_unpacked_size(content, file)
+    import openpyxl
+
+    # Its warnings are about features, such as data validation, that reading values does not need.
+    warnings.filterwarnings("ignore", module="openpyxl")
+    book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True, keep_links=False)
+    for name in _chosen({page.title: page.sheet_state == "visible" for page in book.worksheets}, sheet, file):
+        book[name].reset_dimensions()  # the declared size can be wrong, either way
+        yield (["" if cell.value is None else _xlsx_text(cell) for cell in row] for row in book[name].rows)
+
+
+def _xlsx_text(cell: Any) -> str:
+    text = _text(cell.value)
+    if cell.data_type == "n" and cell.has_style and text.isdigit() and _PADDED.fullmatch(cell.number_format):
+        return text.zfill(len(cell.number_format))  # the format 0000000 is how Excel shows leading zeros
+    return text
+
+
+def _xls_sheets(content: bytes, file: str, sheet: str | None) -> Iterator[Iterator[list[str]]]:
+    import xlrd
+
+    def text(cell: Any) -> str:
+        if cell.ctype == xlrd.XL_CELL_ERROR:
+            return str(xlrd.error_text_from_code[cell.value])
+        is_date = cell.ctype == xlrd.XL_CELL_DATE
+        return _text(xlrd.xldate_as_datetime(cell.value, book.datemode) if is_date else cell.value)
+
+    book = xlrd.open_workbook(file_contents=content, logfile=io.StringIO(), ragged_rows=True)
+    for name in _chosen({page.name: not page.visibility for page in book.sheets()}, sheet, file):
+        yield ([text(cell) for cell in row] for row in book.sheet_by_name(name).get_rows())
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, bool):
+        return str(value).upper()
+    if isinstance(value, int | float):
+        if abs(value) >= 10**_EXCEL_DIGITS:
+            return f"{value:.{_EXCEL_DIGITS - 1}E}"  # Excel has lost the later digits
+        return str(int(value)) if value == int(value) else repr(value)
+    if isinstance(value, datetime.datetime):
+        return value.isoformat(" ").removesuffix(" 00:00:00")
+    return str(value).strip()
