@@ -1,0 +1,92 @@
+"""Load a project: its file, its data, and its models."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+from esurge_py.data.histories import Histories
+from esurge_py.data.options import DataOptions
+from esurge_py.errors import InputError, Place, Source
+from esurge_py.project.context import Context
+from esurge_py.project.entries import Entry, table_entries
+from esurge_py.project.model_list import list_entries
+from esurge_py.project.models import build_models
+from esurge_py.project.names import find_file, resolve
+from esurge_py.project.sampling import build_sampling, data_file, data_options, read_data
+from esurge_py.project.schema import ModelTable
+from esurge_py.project.spec import ModelSpec
+from esurge_py.project.structure import Structures
+
+PROJECT_FILE = "project.toml"
+_ESURGE_SUFFIXES = (".xls", ".xlsx", ".out", ".def", ".pat", ".mod")
+
+
+@dataclass(frozen=True)
+class Project:
+    path: Path  # the TOML file
+    title: str
+    histories: Histories | None  # None when [data] names no file
+    data_path: Path | None
+    data_options: DataOptions
+    codes: tuple[str, ...]  # each event's code in the data
+    models: tuple[ModelSpec, ...]
+    derived: dict[str, Source]
+    warnings: tuple[str, ...]  # those of the data file among them
+
+    def select(self, names: Iterable[str]) -> tuple[ModelSpec, ...]:
+        """These models, in the project's order; all for no names. A grid's name stands for its models."""
+        known = {model.origin.text: None for model in self.models} | {m.name: None for m in self.models}
+        wanted = {resolve(" ".join(name.split()), known, "model", Place(str(self.path))) for name in names}
+        grids = wanted - {model.name for model in self.models}
+        return tuple(m for m in self.models if not wanted or m.name in wanted or m.origin.text in grids)
+
+
+def load_project(path: Path | str, *, data: Path | None = None, models: Path | None = None) -> Project:
+    """Read a project file, or a folder's `project.toml`. Raises `InputError`.
+
+    `data` takes the place of its data file, and the model list `models` that of its [[model]] tables.
+    """
+    context = Context(_project_file(Path(path)))
+    structures = Structures(context)
+    if models is None:
+        entries = table_entries(context, structures)
+        structures.check_per_unit_time([entry.structure for entry in entries])
+    else:
+        entries = list_entries(Path(models), structures.of(ModelTable(), ()))
+    data_path = data_file(context) if data is None else Path(data)
+    histories, codes = read_data(context, data_path, entries)
+    specs = build_models(context, entries, build_sampling(context, histories))
+    _check_intervals(context, entries)
+    return Project(
+        path=context.toml.path,
+        title=context.tables.title,
+        histories=histories,
+        data_path=data_path,
+        data_options=data_options(context),
+        codes=codes,
+        models=specs,
+        derived=context.phrases(context.tables.derived, "derived"),
+        warnings=(*context.warnings, *(histories.warnings if histories else ())),
+    )
+
+
+def _project_file(path: Path) -> Path:
+    if path.suffix.lower() in _ESURGE_SUFFIXES and find_file(path.name, path.parent):
+        remedy = f'Make a project from it with: esurge import "{path}"'
+        raise InputError("this is not a project file", remedy, Place(str(path)))
+    try:
+        if not path.is_dir():
+            return path
+    except OSError:
+        return path  # reading it will say what is wrong
+    if (found := find_file(PROJECT_FILE, path)) is None:
+        remedy = "Name the project file itself, or make one with `esurge new` or `esurge import`."
+        raise InputError(f"the folder has no {PROJECT_FILE}", remedy, Place(str(path)))
+    return found
+
+
+def _check_intervals(context: Context, entries: list[Entry]) -> None:
+    unequal = any(length != 1 for length in context.tables.data.intervals or ())
+    if unequal and not any(step.per_unit_time for entry in entries for step in entry.structure.steps):
+        problem = "no step has `per_unit_time = true`, so probabilities are per interval, whatever its length"
+        context.warn(problem, "data", "intervals")

@@ -1,0 +1,58 @@
+"""Matching the names that users write to the names and files that exist."""
+
+from collections.abc import Collection, Iterable
+from pathlib import Path
+
+from esurge_py.errors import InputError, Place, suggestion
+
+
+def match(name: str, known: Collection[str]) -> str | None:
+    """The known name, in any letter case if only one fits."""
+    if name in known:
+        return name
+    alike = [item for item in known if item.casefold() == name.strip().casefold()]
+    return alike[0] if len(alike) == 1 else None
+
+
+def resolve(name: str, known: Collection[str], kind: str, place: Place) -> str:
+    if (found := match(name, known)) is None:
+        raise InputError(f"there is no {kind} called '{name[:100]}'", suggestion(name, known), place)
+    return found
+
+
+def unused(name: str, taken: Iterable[str]) -> str:
+    """T, or else T2, T3 ..."""
+    names = set(taken)
+    candidates = (f"{name}{number}" for number in range(2, len(names) + 3))
+    return next(other for other in candidates if other not in names) if name in names else name
+
+
+def base_name(written: str) -> str:
+    return written.strip().replace("\\", "/").rpartition("/")[2]
+
+
+def find_file(written: str, folder: Path) -> Path | None:
+    """The file at this path from `folder`, with either slash; or else its base name in `folder`."""
+    try:
+        path = folder / Path(written.strip().replace("\\", "/")).expanduser()
+    except RuntimeError:  # ~name, and there is no such user
+        path = folder / written.strip()
+    return _in_any_case(path) or _in_any_case(folder / base_name(written))
+
+
+def files_in(folder: Path) -> list[str]:
+    try:
+        return sorted(entry.name for entry in folder.iterdir() if entry.is_file())
+    except (OSError, ValueError):
+        return []
+
+
+def _in_any_case(path: Path) -> Path | None:
+    """Projects come from Windows, where letter case does not matter."""
+    try:
+        if path.is_file():
+            return path
+    except (OSError, ValueError):
+        return None
+    name = match(path.name, files_in(path.parent))
+    return None if name is None else path.with_name(name)

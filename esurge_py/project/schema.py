@@ -1,0 +1,101 @@
+"""The tables and keys of a project file. A `description` is what an error says that a value must be."""
+
+from typing import Annotated, Literal
+
+from msgspec import Meta, Struct, field
+
+from esurge_py.data.options import DataOptions
+from esurge_py.project.spec import Conditioning, Link
+
+FORMAT = 1
+
+Positive = Annotated[float, Meta(gt=0, description="a number above 0")]
+Count = Annotated[int, Meta(ge=1, le=1_000_000, description="a whole number from 1 to 1,000,000")]
+Whole = Annotated[int, Meta(ge=0, le=2**63 - 1, description="a whole number, 0 or more")]
+Names = tuple[str, ...]
+Numbers = tuple[float, ...]
+
+
+class Table(Struct, frozen=True, kw_only=True):
+    pass
+
+
+class DataTable(DataOptions, frozen=True, kw_only=True):
+    intervals: tuple[Positive, ...] | None = None
+    age_at_marking: tuple[Whole, ...] | None = None
+
+
+class BlockFiles(Table, frozen=True, kw_only=True):
+    initial: str | None = None
+    transition: str | None = None
+    event: str | None = None
+
+
+class StructureTable(Table, frozen=True, kw_only=True):
+    states: Names | None = None
+    events: Names | None = None
+    codes: Names | None = None
+    age_classes: Count | None = None
+    conditioning: Conditioning = "first capture"
+    link: Link = "logit"
+    gepat: str | None = None
+    shortcuts: str | None = None
+    covariates: str | BlockFiles | None = None
+    per_unit_time: Names = ()
+
+
+class StepTable(Table, frozen=True, kw_only=True):
+    name: str | None = None
+    pattern: str
+    gemaco: str | None = None
+    covariates: str | None = None
+    per_unit_time: bool = False
+
+
+class CovariateTable(Table, frozen=True, kw_only=True):
+    values: Numbers
+    along: str | None = None
+
+
+class FitTable(Table, frozen=True, kw_only=True):
+    """`FitOptions`, with None for what is not said, and `fix`."""
+
+    c_hat: Positive | None = None
+    starts: Count | Literal["auto"] | None = None
+    seed: Whole | None = None
+    fix_first_encounter: bool | None = None
+    max_iterations: Whole | None = None
+    hessian: bool | None = None
+    at: dict[str, Numbers] | None = None
+    fix: Names = ()
+
+
+class ModelTable(FitTable, frozen=True, kw_only=True):
+    name: str | None = None
+    gemaco: dict[str, str | Names] = {}
+    start: Numbers | str | None = None
+    ivfv: str | None = None
+    effects: Names = ()
+    gepat: str | None = None
+    pattern: dict[str, str] = {}
+    states: Names | None = None
+    events: Names | None = None
+    age_classes: Count | None = None
+    link: Link | None = None
+    shortcuts: dict[str, str] = {}
+    covariates: str | BlockFiles | None = None
+
+
+class ProjectFile(Table, frozen=True, kw_only=True):
+    format: int
+    title: str = ""
+    data: DataTable = field(default_factory=DataTable)
+    structure: StructureTable = field(default_factory=StructureTable)
+    initial: tuple[StepTable, ...] = ()
+    transition: tuple[StepTable, ...] = ()
+    event: tuple[StepTable, ...] = ()
+    shortcuts: dict[str, str] = {}
+    covariates: dict[str, Numbers | CovariateTable] = {}
+    fit: FitTable = field(default_factory=FitTable)
+    model: tuple[ModelTable, ...] = ()
+    derived: dict[str, str] = {}
