@@ -2,6 +2,8 @@
 
 from msgspec import Struct
 
+FORMATS = ("mark", "headed", "biomeco", "matrix", "csv", "tsv", "xlsx", "long")
+
 
 class DataOptions(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     file: str | None = None

@@ -1,0 +1,94 @@
+"""Read encounter histories in any format. docs/data-formats.md describes them."""
+
+import re
+from itertools import islice
+from pathlib import Path
+
+from esurge_py import limits
+from esurge_py.data import layout, mark
+from esurge_py.data.grid import CHECK_FILE, ROWS, Grid, Reading
+from esurge_py.data.header import Header
+from esurge_py.data.histories import Histories
+from esurge_py.data.long import is_long, read_long
+from esurge_py.data.options import FORMATS, DataOptions
+from esurge_py.data.positional import read_positional
+from esurge_py.data.records import finished
+from esurge_py.data.wide import read_wide
+from esurge_py.errors import InputError, Place, suggestion
+from esurge_py.files.sheets import is_workbook, sheet_rows
+from esurge_py.files.tables import find_delimiter, text_lines
+from esurge_py.files.text import WINDOWS_CODE_PAGE, decode, detect_encoding, read_bytes
+
+LINE_CHARACTERS = 1_000_000
+
+_HEAD = 1 << 18
+# In a delimited table, /* in the middle of a row is part of somebody's text.
+_COMMENT_START = re.compile(r"^[^,;|\n]*(;\s*)?/\*", re.MULTILINE)
+
+
+def read_histories(
+    path: Path,
+    options: DataOptions,
+    *,
+    events: int | None = None,
+    codes: tuple[str, ...] | None = None,
+    keep_unseen: bool = False,
+) -> Histories:
+    """The histories in `path`. Raises `InputError` for anything wrong or ambiguous.
+
+    `events` is how many events the model has and `codes` how the file spells them. Rows with no
+    sighting are dropped, with a warning, unless `keep_unseen` says that they are data.
+    """
+    reading = Reading(str(path), options, events, codes or None, keep_unseen)
+    if options.format not in (None, *FORMATS):
+        raise reading.error(f"unknown format '{options.format}'", suggestion(options.format or "", FORMATS))
+    content = read_bytes(path, limits.DATA_BYTES)
+    if is_workbook(content):
+        table = layout.split_table(sheet_rows(content, reading.file, options.sheet), reading)
+        return finished(_read_table(*table, reading, {}), reading)
+    encoding = detect_encoding(content, options.encoding)
+    text = decode(content, reading.file, encoding)
+    del content
+    histories = _read_text(text, reading)
+    if encoding == WINDOWS_CODE_PAGE and not options.encoding and not "".join(histories.group_names).isascii():
+        reading.warn("read in the Western Windows code page; if the groups' names look wrong, set `encoding`")
+    return finished(histories, reading)
+
+
+def _read_text(text: str, reading: Reading) -> Histories:
+    _limit_lines(text, reading)
+    comments: dict[int, str] = {}
+    if "/*" in text and _COMMENT_START.search(text):
+        text, comments = mark.without_comments(text, reading)
+    mark.refuse_summaries(text[:_HEAD], reading)
+    filled = (line for line in map(str.strip, text_lines(text)) if line and line[0] != "#")
+    lines = list(islice(filled, layout.SAMPLE_ROWS))
+    named = reading.options.format
+    if named == "biomeco" or (named is None and layout.looks_like_biomeco(lines)):
+        return read_positional(layout.biomeco_grid(text, reading), reading, comments, counted=True)
+    if named == "mark" or (named is None and mark.looks_like_mark(lines)):
+        return read_positional(mark.mark_grid(text, reading), reading, comments, counted=True)
+    text, delimiter = find_delimiter(text)
+    if layout.is_spaced(lines, delimiter, reading):
+        delimiter = None
+    return _read_table(*layout.text_table(text, delimiter, reading), reading, comments)
+
+
+def _read_table(header: Header | None, grid: Grid, reading: Reading, comments: dict[int, str]) -> Histories:
+    if header is not None:
+        return (read_long if is_long(header, grid) else read_wide)(header, grid, reading)
+    if reading.options.format in ("headed", "long"):
+        raise InputError("the table has no header", "Add a first row that names the columns.", grid.place(0))
+    return read_positional(grid, reading, comments, counted=False)
+
+
+def _limit_lines(text: str, reading: Reading) -> None:
+    limits.enforce("lines", text.count("\n"), ROWS, CHECK_FILE, Place(reading.file))
+    start = 0
+    while len(text) - start > LINE_CHARACTERS:
+        end = text.rfind("\n", start, start + LINE_CHARACTERS + 1)
+        if end < 0:
+            length = (text.find("\n", start) + 1 or len(text) + 1) - 1 - start
+            place = Place(reading.file, text.count("\n", 0, start) + 1)
+            limits.enforce("characters on one line", length, LINE_CHARACTERS, CHECK_FILE, place)
+        start = end + 1
