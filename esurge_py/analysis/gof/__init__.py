@@ -1,0 +1,1 @@
+"""The goodness-of-fit tests of U-CARE, for the CJS and JMV models."""
