@@ -157,7 +157,7 @@ def _settles(header: Row, reading: Reading) -> bool:
 def _numbers_occasions(row: Row, below: Sequence[Row], known: bool) -> bool:
     """Whether the row counts up, as in 1981, 1982 or T01, T02, in a way that codes do not."""
     labels = [(_NUMBERS.sub("#", cell), label_number(cell) or 0, cell) for cell in row.cells]
-    steps = [(a, b) for a, b in pairwise(labels) if a[0] == b[0] and 0 < a[1] < b[1]]
+    steps = [(a, b) for a, b in pairwise(labels) if a[0] == b[0] and 0 < a[1] != b[1] > 0]
     if any(a[0] != "#" or (a[1] in _YEARS and b[1] in _YEARS) for a, b in steps):
         return True
     counting = [b for a, b in steps if b[1] == a[1] + 1]

@@ -43,7 +43,7 @@ def refuse_summaries(head: str, reading: Reading) -> None:
 
 def looks_like_mark(lines: list[str]) -> bool:
     """Whether most of the lines with a semicolon end a record of a history and numbers."""
-    ending = [plain(line[:2000]).strip() for line in lines if ";" in line]
+    ending = [plain(line).strip() for line in lines if ";" in line]
     records = sum(
         line.endswith(";") and all(_RECORD.fullmatch(part.strip()) for part in line.split(";") if part.strip())
         for line in ending
