@@ -53,9 +53,7 @@ class Context:
     def file(self, written: str, *key: str | int) -> Path:
         folder = self.toml.path.parent
         if any(sign in written for sign in "\b\t\n\f\r"):
-            raise self.error(
-                "a backslash in this path was read as a special character", BACKSLASH_REMEDY, *key
-            )
+            raise self.error("a backslash in this path was read as a special character", BACKSLASH_REMEDY, *key)
         if (path := find_file(written, folder)) is None:
             nearest = suggestion(base_name(written), files_in(folder))
             remedy = f"Paths start from the project's folder. {nearest if nearest.endswith('?') else ''}"

@@ -39,9 +39,7 @@ def encode_definition(definition: Definition) -> list[str]:
     """The cells of column A, from row 2 down. `HEADING` goes in row 1."""
     estimates = tuple(float(value) if math.isfinite(value) else 0.0 for value in definition.estimates)
     deviance = None if definition.deviance is None else float(definition.deviance)
-    document = msgspec.json.encode(
-        msgspec.structs.replace(definition, estimates=estimates, deviance=deviance)
-    )
+    document = msgspec.json.encode(msgspec.structs.replace(definition, estimates=estimates, deviance=deviance))
     text = _FRAGILE.sub(_escape, document.decode())
     pieces, start = [], 0
     while len(text) - start > _PIECE:

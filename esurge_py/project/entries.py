@@ -56,9 +56,7 @@ def _grid(context: Context, table: ModelTable, key: Key, structure: Structure) -
     entries = []
     for combination in product(*choices.values()):
         sentences = dict(zip(choices, combination, strict=True))
-        parts = [
-            f"{step}({' '.join(sentences[step].text.split())})" for step in (varied if stem else choices)
-        ]
+        parts = [f"{step}({' '.join(sentences[step].text.split())})" for step in (varied if stem else choices)]
         name = " ".join([stem, *parts]).strip() or DEFAULT_NAME
         # A grid may start from one of its own models, and that one starts as usual.
         own = replace(table, start=None) if varied and table.start == name else table

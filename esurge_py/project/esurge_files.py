@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from itertools import accumulate
 from pathlib import Path
 from typing import NamedTuple
 
@@ -47,9 +48,7 @@ def read_gepat(path: Path) -> tuple[LabelledPattern, ...]:
 
 
 def read_shortcuts(path: Path) -> dict[str, Source]:
-    lines = Lines(
-        path, "A shortcut file holds the number of shortcuts, then a line `name [sentence]` for each."
-    )
+    lines = Lines(path, "A shortcut file holds the number of shortcuts, then a line `name [sentence]` for each.")
     shortcuts = take_shortcuts(lines)
     lines.finish()
     return shortcuts
@@ -134,19 +133,15 @@ def read_covariates(path: Path) -> tuple[Covariate, ...]:
     together, apart = _lengths_first(count, numbers[1:]), _lengths_between(count, numbers[1:])
     if together and apart and together != apart:
         # Whole-number values can fit both readings, and then the line breaks decide.
-        if len(rows[0]) == 1 and len(rows[1]) == count != len(apart[0]) + 1:
-            apart = None
-        elif len(rows[0]) == len(rows[1]) == 1 and len(rows[2]) == len(apart[0]) > 1:
-            together = None
-        else:
-            remedy = "Put the covariates in the project's [covariates] table instead."
-            raise InputError(
-                "the covariates' lengths cannot be told from their values", remedy, Place(str(path))
-            )
+        breaks = set(accumulate(map(len, rows)))
+        lengths_start_lines = breaks.issuperset(accumulate((len(values) + 1 for values in apart), initial=1))
+        if lengths_start_lines == (1 + count in breaks):
+            problem = "the covariates' lengths cannot be told from their values"
+            remedy = "Put their number on line 1, all the lengths on line 2, and then each covariate on a line."
+            raise InputError(problem, remedy, Place(str(path)))
+        together = None if lengths_start_lines else together
     if not (found := together or apart):
-        problem = (
-            f"the {len(numbers) - 1 - count} values do not match the lengths stated for {count} covariate(s)"
-        )
+        problem = f"the {len(numbers) - 1 - count} values do not match the lengths stated for {count} covariate(s)"
         raise InputError(problem, layout, Place(str(path)))
     return tuple(Covariate("", tuple(values)) for values in found)
 

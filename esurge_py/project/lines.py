@@ -52,9 +52,7 @@ class Lines:
 
     def take(self, what: str) -> Source:
         if self.ahead is None:
-            raise InputError(
-                f"the file ends before {what}", self._layout, Place(self.file, self._line or None)
-            )
+            raise InputError(f"the file ends before {what}", self._layout, Place(self.file, self._line or None))
         line, self.ahead = self.ahead, self._next()
         self._line = line.line or 0
         return line

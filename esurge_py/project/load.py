@@ -8,7 +8,7 @@ from esurge_py.data.histories import Histories
 from esurge_py.data.options import DataOptions
 from esurge_py.errors import InputError, Place, Source
 from esurge_py.project.context import Context
-from esurge_py.project.entries import Entry, table_entries
+from esurge_py.project.entries import table_entries
 from esurge_py.project.model_list import list_entries
 from esurge_py.project.models import build_models
 from esurge_py.project.names import find_file, resolve
@@ -56,7 +56,6 @@ def load_project(path: Path | str, *, data: Path | None = None, models: Path | N
     data_path = data_file(context) if data is None else Path(data)
     histories, codes = read_data(context, data_path, entries)
     specs = build_models(context, entries, build_sampling(context, histories))
-    _check_intervals(context, entries)
     return Project(
         path=context.toml.path,
         title=context.tables.title,
@@ -83,10 +82,3 @@ def _project_file(path: Path) -> Path:
         remedy = "Name the project file itself, or make one with `esurge new` or `esurge import`."
         raise InputError(f"the folder has no {PROJECT_FILE}", remedy, Place(str(path)))
     return found
-
-
-def _check_intervals(context: Context, entries: list[Entry]) -> None:
-    unequal = any(length != 1 for length in context.tables.data.intervals or ())
-    if unequal and not any(step.per_unit_time for entry in entries for step in entry.structure.steps):
-        problem = "no step has `per_unit_time = true`, so probabilities are per interval, whatever its length"
-        context.warn(problem, "data", "intervals")

@@ -51,14 +51,10 @@ def _check_row(table: Table, row: Row, named: set[int]) -> None:
         if cell and column not in named:
             raise InputError("this cell is under no heading", remedy, table.place(row, column))
         if cell.count("(") > cell.count(")") and any(c.count(")") > c.count("(") for c in row.cells[column:]):
-            raise InputError(
-                "a bracket opens here and closes in a later cell", remedy, table.place(row, column)
-            )
+            raise InputError("a bracket opens here and closes in a later cell", remedy, table.place(row, column))
 
 
-def _entry(
-    table: Table, row: Row, steps: dict[str, int], others: dict[str, int], structure: Structure
-) -> Entry:
+def _entry(table: Table, row: Row, steps: dict[str, int], others: dict[str, int], structure: Structure) -> Entry:
     def cell(heading: str) -> str:
         return row.cell(others[heading]) if heading in others else ""
 

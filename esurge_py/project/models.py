@@ -24,15 +24,11 @@ def build_models(context: Context, entries: list[Entry], sampling: Sampling) -> 
         table, key, structure = entry.table, entry.key, entry.structure
         own_shortcuts = context.phrases(table.shortcuts, *key, "shortcuts")
         if isinstance(table.start, tuple):
-            limits.enforce(
-                "starting values", len(table.start), limits.BETAS, "Give one per beta.", entry.start
-            )
+            limits.enforce("starting values", len(table.start), limits.BETAS, "Give one per beta.", entry.start)
         model = ModelSpec(
             name=entry.name,
             sampling=sampling,
-            steps=tuple(
-                replace(s, sentence=entry.sentences.get(s.name, s.sentence)) for s in structure.steps
-            ),
+            steps=tuple(replace(s, sentence=entry.sentences.get(s.name, s.sentence)) for s in structure.steps),
             states=structure.states,
             events=structure.events,
             shortcuts=_overridden(shortcuts, own_shortcuts),
@@ -60,12 +56,8 @@ def _overridden(general: dict[str, Source], own: dict[str, Source]) -> dict[str,
     return general | own if own else general
 
 
-def _options(
-    context: Context, general: FitOptions, table: FitTable, sampling: Sampling, *key: str | int
-) -> FitOptions:
-    own = {
-        name: value for name in FitOptions.__struct_fields__ if (value := getattr(table, name)) is not None
-    }
+def _options(context: Context, general: FitOptions, table: FitTable, sampling: Sampling, *key: str | int) -> FitOptions:
+    own = {name: value for name in FitOptions.__struct_fields__ if (value := getattr(table, name)) is not None}
     if table.at:
         own["at"] = dict(_at(context, *item, sampling, *key) for item in table.at.items())
     return replace(general, **own)

@@ -27,6 +27,11 @@ def unused(name: str, taken: Iterable[str]) -> str:
     return next(other for other in candidates if other not in names) if name in names else name
 
 
+def numbered(count: int) -> tuple[str, ...]:
+    """The names of states, events or groups that were given none."""
+    return tuple(str(number) for number in range(1, count + 1))
+
+
 def base_name(written: str) -> str:
     return written.strip().replace("\\", "/").rpartition("/")[2]
 

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+from msgspec.structs import replace
 
 from esurge_py import limits
 from esurge_py.data.histories import Histories
@@ -10,6 +11,7 @@ from esurge_py.data.options import DataOptions
 from esurge_py.errors import InputError
 from esurge_py.project.context import Context
 from esurge_py.project.entries import Entry
+from esurge_py.project.names import numbered
 from esurge_py.project.spec import Sampling
 
 
@@ -22,27 +24,21 @@ def data_file(context: Context) -> Path | None:
     return None if file is None else context.file(file, "data", "file")
 
 
-def read_data(
-    context: Context, path: Path | None, entries: list[Entry]
-) -> tuple[Histories | None, tuple[str, ...]]:
+def read_data(context: Context, path: Path | None, entries: list[Entry]) -> tuple[Histories | None, tuple[str, ...]]:
     """The histories, if there is a file, and each event's code."""
     _check_counts(context)
     events = max(len(entry.structure.events) for entry in entries)
     if (codes := context.tables.structure.codes) is not None:
         if len(codes) != events:
             problem = f"`codes` has {len(codes)} codes, but the patterns have {events} events"
-            raise context.error(
-                problem, "Give one code for each, with 'not seen' first.", "structure", "codes"
-            )
+            raise context.error(problem, "Give one code for each, with 'not seen' first.", "structure", "codes")
         context.check_distinct(codes, "structure", "codes")
     if path is None:
         return None, codes or tuple(map(str, range(events)))
     from esurge_py.data.read import read_histories
 
     keep_unseen = context.tables.structure.conditioning == "first occasion"
-    histories = read_histories(
-        path, data_options(context), events=events, codes=codes, keep_unseen=keep_unseen
-    )
+    histories = read_histories(path, data_options(context), events=events, codes=codes, keep_unseen=keep_unseen)
     smallest = min(entries, key=lambda entry: len(entry.structure.events))
     if len(smallest.structure.events) < events:
         _check_events(histories, smallest)
@@ -72,30 +68,30 @@ def _check_events(histories: Histories, entry: Entry) -> None:
         raise InputError(problem, remedy, histories.place(*map(int, beyond[0])))
 
 
+def sampling_of(histories: Histories) -> Sampling:
+    return Sampling(
+        occasions=histories.occasions,
+        groups=histories.group_names,
+        factors=histories.factors,
+        covariates=histories.covariate_names,
+        occasion_names=histories.occasion_names,
+    )
+
+
 def build_sampling(context: Context, histories: Histories | None) -> Sampling:
     table = context.tables.data
     if histories is not None:
-        occasions, groups = histories.occasions, histories.group_names
+        sampling = sampling_of(histories)
     elif table.occasions is not None:
-        occasions = table.occasions
-        numbered = table.groups if isinstance(table.groups, int) else 1
-        groups = table.groups if isinstance(table.groups, tuple) else tuple(map(str, range(1, numbered + 1)))
+        groups = table.groups if isinstance(table.groups, tuple) else numbered(table.groups or 1)
+        sampling = Sampling(occasions=table.occasions, groups=groups, covariates=table.covariates)
     else:
         remedy = 'Add file = "..." under [data]. To check a model without data, give `occasions` instead.'
         raise context.error("the project names no data file", remedy, "data")
-    _check_length(
-        context, "intervals", occasions - 1, f"{occasions} occasions have {occasions - 1} intervals"
-    )
-    _check_length(context, "age_at_marking", len(groups), f"the number of groups is {len(groups)}")
-    return Sampling(
-        occasions=occasions,
-        groups=groups,
-        factors=histories.factors if histories else {},
-        covariates=histories.covariate_names if histories else table.covariates,
-        intervals=table.intervals,
-        age_at_marking=table.age_at_marking,
-        occasion_names=histories.occasion_names if histories else (),
-    )
+    intervals, group_count = sampling.occasions - 1, len(sampling.groups)
+    _check_length(context, "intervals", intervals, f"{sampling.occasions} occasions have {intervals} intervals")
+    _check_length(context, "age_at_marking", group_count, f"the number of groups is {group_count}")
+    return replace(sampling, intervals=table.intervals, age_at_marking=table.age_at_marking)
 
 
 def _check_length(context: Context, name: str, length: int, reason: str) -> None:

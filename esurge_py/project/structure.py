@@ -11,9 +11,9 @@ from esurge_py.errors import InputError, Place
 from esurge_py.language.gepat import Pattern, parse_pattern
 from esurge_py.project.context import Context
 from esurge_py.project.esurge_files import read_covariates, read_gepat, step_name
-from esurge_py.project.names import match, resolve
+from esurge_py.project.names import match, numbered, resolve
 from esurge_py.project.schema import BlockFiles, CovariateTable, ModelTable, StepTable
-from esurge_py.project.spec import BLOCKS, Block, Covariate, Step
+from esurge_py.project.spec import BLOCKS, Block, Conditioning, Covariate, Step
 from esurge_py.project.toml_file import Key
 
 
@@ -51,9 +51,7 @@ class Structures:
         return self._with_names(steps, model, key)
 
     def check_per_unit_time(self, structures: list[Structure]) -> None:
-        names = {
-            step.name: None for found in structures for step in found.steps if step.block == "transition"
-        }
+        names = {step.name: None for found in structures for step in found.steps if step.block == "transition"}
         for index, name in enumerate(self._table.per_unit_time):
             if not any(match(name, [known]) for known in names):
                 resolve(name, names, "transition step", self._toml.place("structure", "per_unit_time", index))
@@ -103,9 +101,7 @@ class Structures:
         return self._per_unit_time(steps)
 
     def _step(self, name: str, block: Block, pattern: Pattern, earlier: list[Step], key: Key) -> Step:
-        detects = block == "event" and all(step.block != "event" for step in earlier)
-        default = "firste+nexte" if detects and self._table.conditioning == "first capture" else "i"
-        sentence = self._toml.source(default, *key)
+        sentence = self._toml.source(default_sentence(block, earlier, self._table.conditioning), *key)
         step = Step(name=name, block=block, pattern=pattern, sentence=sentence, covariates=self._named)
         return self._with_covariates(step, self._table.covariates, ("structure",))
 
@@ -141,9 +137,7 @@ class Structures:
 
     def _with_names(self, steps: tuple[Step, ...], model: ModelTable, key: Key) -> Structure:
         states, events = check_chain(steps, self._toml.place(*key))
-        return Structure(
-            steps, self._names("states", states, model, key), self._names("events", events, model, key)
-        )
+        return Structure(steps, self._names("states", states, model, key), self._names("events", events, model, key))
 
     def _names(self, kind: str, count: int, model: ModelTable, key: Key) -> tuple[str, ...]:
         """A model of another size than the project's does not take the project's names."""
@@ -152,13 +146,18 @@ class Structures:
         if names is None and not resized:
             names, key = getattr(self._table, kind), ("structure",)
         if names is None:
-            return tuple(str(number) for number in range(1, count + 1))
+            return numbered(count)
         if len(names) != count:
             order = "with the dead state last" if kind == "states" else "with 'not seen' first"
             problem = f"`{kind}` has {len(names)} names, but the patterns have {count} {kind}"
             raise self._context.error(problem, f"Give one name for each, {order}.", *key, kind)
         self._context.check_distinct(names, *key, kind)
         return names
+
+
+def default_sentence(block: Block, earlier: list[Step], conditioning: Conditioning) -> str:
+    detects = block == "event" and all(step.block != "event" for step in earlier)
+    return "firste+nexte" if detects and conditioning == "first capture" else "i"
 
 
 def check_chain(steps: tuple[Step, ...], place: Place) -> tuple[int, int]:

@@ -61,9 +61,7 @@ class _Walk:
             if (converted := _scalar(value, choice)) is not None:
                 return converted
         # One item stands for a list of one, and [model] for [[model]].
-        if lists and (
-            _is_table(lists[0]) if isinstance(value, dict) else _scalar(value, lists[0]) is not None
-        ):
+        if lists and (_is_table(lists[0]) if isinstance(value, dict) else _scalar(value, lists[0]) is not None):
             return (self.value(value, lists[0], (*key, 0), written),)
         if type(value) is int and str in choices and isinstance(key[-1], int):
             return str(value)  # codes = [0, 1, 2]
@@ -78,9 +76,7 @@ class _Walk:
             if name not in fields or name in values:
                 problem = "is given twice" if name in values else f"is not a key of {_heading(key)}"
                 remedy = "Keep one of them." if name in values else _key_remedy(spelling, table)
-                raise InputError(
-                    f"'{spelling[:60]}' {problem}", remedy, self._toml.key_place(*written, spelling)
-                )
+                raise InputError(f"'{spelling[:60]}' {problem}", remedy, self._toml.key_place(*written, spelling))
             values[name] = self.value(value, fields[name].type, (*key, name), (*written, spelling))
         for name, field in fields.items():
             if field.required and name not in values:
@@ -153,9 +149,7 @@ def _remedy(value: Any, choices: tuple[Any, ...], key: Key) -> str:
         return f'Name the step, as in {key[-1]}.phi = "...".'
     if isinstance(value, dict):
         return "If a name has a dot in it, put the name between quotes."
-    return (
-        "Put it between quotes." if str in choices and not isinstance(value, list) else "Correct the value."
-    )
+    return "Put it between quotes." if str in choices and not isinstance(value, list) else "Correct the value."
 
 
 def _key_remedy(spelling: str, table: type) -> str:
@@ -168,7 +162,5 @@ def _key_remedy(spelling: str, table: type) -> str:
     if homes:
         return f"Move it to {' or '.join(homes)}."
     if table is ModelTable and not difflib.get_close_matches(_plain(spelling)[:200], _fields(table)):
-        return (
-            f'For a step\'s sentence, write gemaco.{spelling[:60]} = "...". {suggestion("", _fields(table))}'
-        )
+        return f'For a step\'s sentence, write gemaco.{spelling[:60]} = "...". {suggestion("", _fields(table))}'
     return suggestion(spelling, _fields(table))

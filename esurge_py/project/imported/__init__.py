@@ -1,0 +1,1 @@
+"""Turn E-SURGE's files, and our own workbooks, into project files."""

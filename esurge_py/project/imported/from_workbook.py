@@ -1,0 +1,69 @@
+"""Plan a project from one of our own workbooks."""
+
+from pathlib import Path
+
+from msgspec.structs import replace
+
+from esurge_py.errors import InputError, Place
+from esurge_py.files.sheets import is_workbook, sheet_rows
+from esurge_py.project.definition import SHEET, Definition, decode_definition
+from esurge_py.project.imported.from_esurge import locate_data
+from esurge_py.project.imported.records import Fixed, Plan, PlannedModel
+from esurge_py.project.names import base_name, find_file
+from esurge_py.project.spec import ModelSpec
+
+
+def read_definition(path: Path, content: bytes) -> Definition | None:
+    """None for anything but a workbook with our sheet."""
+    if not is_workbook(content):
+        return None
+    try:
+        pieces = [cells[0] for row, cells in sheet_rows(content, str(path), SHEET) if row > 1]
+    except InputError as error:
+        if error.problem.startswith("the workbook has no sheet"):
+            return None
+        raise
+    definition = decode_definition(pieces, str(path))
+    if not _is_whole(definition.model):
+        raise InputError(f"the sheet {SHEET} is damaged", "Import a copy that was not edited.", Place(str(path)))
+    return definition
+
+
+def _is_whole(spec: ModelSpec) -> bool:
+    widths = [{len(row) for row in step.pattern.rows} for step in spec.steps]
+    paired = spec.ivfv is None or len(spec.ivfv.flags) == len(spec.ivfv.values)
+    return paired and bool(widths) and all(len(found) == 1 for found in widths)
+
+
+def plan_definition(definition: Definition, path: Path, data: Path | None) -> Plan:
+    spec = definition.model
+    listed = zip(spec.ivfv.flags, spec.ivfv.values, strict=True) if spec.ivfv else ()
+    fix = tuple(Fixed(beta, value, flag == 1).rule() for beta, (flag, value) in enumerate(listed, 1) if flag)
+    spec = replace(spec, ivfv=None, fix=fix + spec.fix, start=definition.estimates or None)
+    plan = Plan(path, [PlannedModel(spec, definition.deviance)], None, definition.data_options, definition.codes)
+    # A workbook lies in results/, so the folder above it is the one that held the project.
+    folders = [path.parent, path.absolute().parent.parent]
+    stored = (definition.data_file, definition.data_options.file)
+    locate_data(plan, data or _as_written(definition, folders[1]), next(filter(None, stored), None), folders)
+    _keep_covariate_files(plan)
+    return plan
+
+
+def _as_written(definition: Definition, folder: Path) -> Path | None:
+    """The project's own data file, unless the fit was given another one."""
+    written, used = definition.data_options.file, definition.data_file
+    if written and used and base_name(written) == base_name(used) and not find_file(used, folder):
+        return find_file(written, folder)
+    return None
+
+
+def _keep_covariate_files(plan: Plan) -> None:
+    """Covariates from a file have no names, and may differ between steps, so they go back into files."""
+    model = plan.models[0]
+    names: dict[str, str] = {}
+    for step in model.spec.steps:
+        if series := [covariate.values for covariate in step.covariates if not covariate.name]:
+            rows = [(len(series),), tuple(map(len, series)), *series]
+            text = "".join(" ".join(map(repr, row)) + "\n" for row in rows)
+            name = names.setdefault(text, f"covariates{len(names) + 1}.txt")
+            plan.files[name], model.covariate_files[step.name] = text, Path(name)

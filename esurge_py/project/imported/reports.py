@@ -1,0 +1,185 @@
+"""E-SURGE's results. Its `.out` report and its workbook have the same wording, line for row."""
+
+import re
+from collections.abc import Iterator
+from itertools import groupby
+from pathlib import Path
+
+from esurge_py import limits
+from esurge_py.errors import InputError, Place, Source
+from esurge_py.files.sheets import sheet_rows
+from esurge_py.files.text import plain
+from esurge_py.project.esurge_files import add_shortcut
+from esurge_py.project.imported.records import Fixed, ModelRecord, StepRecord
+from esurge_py.project.lines import numbers_in, pattern_of, whole_line
+from esurge_py.project.spec import BLOCKS, Conditioning
+
+_UNEDITED = "Import the file as E-SURGE wrote it."
+_CONDITIONING: tuple[Conditioning, ...] = ("first capture", "first occasion", "seen once")
+_NO_FILE = ("", "defaultfile")
+_FORMS = {
+    "data": r"data file\s*:",
+    "occasions": r"number of occasions\s*:",
+    "groups": r"number of groups\s*:",
+    "age_classes": r"number of age classes\s*:",
+    "link": r"link function\s*:",
+    "deviance": r"dev\(pi,phi,b\)\s*=",
+    "c_hat": r"c hat[^:]{0,60}:",
+    "model_type": r"model type[^:]{0,80}:",
+    "conditioning": r"conditionality[^:]{0,80}:",
+    "fix": r"fix\((?:values|indices)\)(?:\s*+:?\s*+(?:real|biological) axis)?\s*+:?",
+    "label": r"for (?:initial state|transition|event)\s*:",
+    "beta": r"beta#\s*+[0-9]+\s*+#\s*+\|",
+    "block": r"# of step for",
+    "phrase": r"phrase for step\s*+[0-9]+\s*+:?",
+    "shortcuts": r"number of short?cut",
+    "pattern": r"(?:size of )?pattern matrix\s*+:?",
+    "covariates": r"name file for covariates\s*+:?",
+}
+_KEYWORD = re.compile("|".join(f"(?P<{name}>{form})" for name, form in _FORMS.items()), re.IGNORECASE)
+
+Entry = tuple[str, Source, Source]  # the kind of line, the whole line, and what follows its keyword
+
+
+def read_report(path: Path, text: str) -> ModelRecord:
+    rows = enumerate(text.split("\n"), 1)
+    lines = (Source(plain(row).strip(), str(path), n) for n, row in rows if row.strip() and row[:4] != "Par#")
+    entries = list(map(_entry, lines))
+    labels = [re.split(r"-\s*step", rest.text, flags=re.I)[0] for kind, _, rest in entries if kind == "label"]
+    estimates = [_first_number(rest, line) for kind, line, rest in entries if kind == "beta"]
+    return _record(path, entries, labels, estimates)
+
+
+def read_workbook(path: Path, content: bytes) -> ModelRecord:
+    def lines(sheet: str) -> Iterator[Source]:
+        for number, cells in sheet_rows(content, str(path), sheet):
+            yield Source(plain(" ".join(filter(None, cells))), f"{path}, sheet '{sheet}'", number)
+
+    entries = [_entry(line) for sheet in ("Model definition", "INFO", "IVFV", "Deviance") for line in lines(sheet)]
+    estimates = []
+    for line in lines("Beta"):
+        # Users add notes beside and below the betas.
+        index, _, rest = line.text.partition(" ")
+        if index.isdigit():
+            estimates.append(_first_number(Source(rest, line.file, line.line), line))
+    return _record(path, entries, _workbook_labels(path, content), estimates)
+
+
+def _workbook_labels(path: Path, content: bytes) -> list[str]:
+    """Only the `Parameters` sheet names the steps."""
+    try:
+        rows = (cells for _, cells in sheet_rows(content, str(path), "Parameters"))
+        return [label for (label, _), _ in groupby((c[0], c[6]) for c in rows if len(c) > 6 and c[6].isdigit())]
+    except InputError:
+        return []
+
+
+def _entry(line: Source) -> Entry:
+    if not (found := _KEYWORD.match(line.text)):
+        return "", line, line
+    return found.lastgroup or "", line, Source(line.text[found.end() :].strip(), line.file, line.line)
+
+
+def _first_number(rest: Source, line: Source) -> float:
+    if not rest.text.strip():
+        raise InputError("the number is missing here", _UNEDITED, whole_line(line))
+    return numbers_in(Source(rest.text.split()[0], rest.file, rest.line))[0]
+
+
+def _record(path: Path, entries: list[Entry], labels: list[str], estimates: list[float]) -> ModelRecord:
+    limits.enforce("betas", len(estimates), limits.BETAS, "Use a smaller model.", Place(str(path)))
+    record = ModelRecord(path.stem, path, estimates=estimates, fixed=_fixed(entries))
+    _read_steps(record, entries)
+    if len(labels) == len(record.steps):
+        for step, label in zip(record.steps, labels, strict=True):
+            step.label = label.strip()
+    _read_settings(record, {kind: (line, rest) for kind, line, rest in reversed(entries)})
+    return record
+
+
+def _read_steps(record: ModelRecord, entries: list[Entry]) -> None:
+    blocks = iter(BLOCKS)
+    block, sentence = None, None
+    shortcuts: dict[str, Source] = {}
+    for at, (kind, line, rest) in enumerate(entries):
+        if kind == "block":
+            block = next(blocks, None)
+        elif kind == "phrase":
+            sentence, shortcuts = rest, {}
+        elif kind == "shortcuts":
+            # The count that a .out file states here is not the number of lines that follow.
+            for shortcut in _plain_lines(entries, at):
+                add_shortcut(shortcuts, shortcut)
+        elif kind == "pattern":
+            rows = _plain_lines(entries, at)
+            if block is None or sentence is None or not rows:
+                raise InputError("this step is not complete", _UNEDITED, whole_line(line))
+            limits.enforce("steps", len(record.steps) + 1, limits.STEPS, _UNEDITED, whole_line(line))
+            record.steps.append(StepRecord(block, pattern_of(rows), sentence if sentence.text else None, shortcuts))
+            sentence = None
+        elif kind == "covariates" and block and (file := covariate_file(rest.text)):
+            record.covariate_files[block] = file
+    if sum(kind == "covariates" for kind, _, _ in entries) != len(BLOCKS) or block != BLOCKS[-1]:
+        raise InputError("the file does not hold one whole model definition", _UNEDITED, Place(str(record.file)))
+
+
+def covariate_file(written: str) -> str | None:
+    return None if written.strip().casefold() in _NO_FILE else written.strip()
+
+
+def _plain_lines(entries: list[Entry], keyword: int) -> list[Source]:
+    end = next((at for at in range(keyword + 1, len(entries)) if entries[at][0]), len(entries))
+    return [line for _, line, _ in entries[keyword + 1 : end]]
+
+
+def _read_settings(record: ModelRecord, found: dict[str, tuple[Source, Source]]) -> None:
+    def number(kind: str, least: float, most: float = float("inf"), whole: bool = True) -> float:
+        if kind not in found:
+            problem = f"the file does not state the {kind.replace('_', ' ')}"
+            raise InputError(problem, f"It may be cut short. {_UNEDITED}", Place(str(record.file)))
+        line, rest = found[kind]
+        value = _first_number(rest, line)
+        if not least <= value <= most or (whole and not value.is_integer()):
+            raise InputError("this number is out of range", _UNEDITED, whole_line(line))
+        return value
+
+    record.occasions = int(number("occasions", 2, limits.OCCASIONS))
+    record.groups = int(number("groups", 1, limits.GROUPS))
+    record.age_classes = int(number("age_classes", 1, limits.OCCASIONS))
+    record.deviance = number("deviance", -float("inf"), whole=False)
+    record.c_hat = number("c_hat", 1e-6, whole=False)
+    if "conditioning" in found:
+        record.conditioning = _CONDITIONING[int(number("conditioning", 0, 2))]
+    if "model_type" in found and number("model_type", 0):
+        remedy = "Write the model with more states, so that the next state depends on the present one only."
+        raise InputError("only Markovian models can be imported", remedy, whole_line(found["model_type"][0]))
+    if "data" in found:
+        record.data_file = found["data"][1].text or None
+    if "link" in found:
+        line, rest = found["link"]
+        if not rest.text.casefold().startswith(("logit", "id")):
+            raise InputError("this link is not known", "The links are logitgen and identity.", whole_line(line))
+        record.link = "logit" if rest.text.casefold().startswith("logit") else "identity"
+
+
+def _fixed(entries: list[Entry]) -> list[Fixed]:
+    """A line of values and then one of indices, for each scale that the file tells apart."""
+    rows = [(line, _listed(rest)) for kind, line, rest in entries if kind == "fix"]
+    values = [(line, numbers) for line, numbers in rows if "(values)" in line.text.casefold()]
+    indices = [numbers for line, numbers in rows if "(indices)" in line.text.casefold()]
+    fixed = []
+    for at, (line, numbers) in enumerate(values):
+        betas = indices[at] if at < len(indices) else []
+        if len(betas) != len(numbers) or not all(1 <= b <= limits.BETAS and b.is_integer() for b in betas):
+            raise InputError("the fixed values do not pair with beta numbers", _UNEDITED, whole_line(line))
+        heading = line.text[:60].casefold()
+        real = "real" in heading if "axis" in heading else None
+        if real is False and not all(0 <= value <= 1 for value in numbers):
+            raise InputError("a fixed probability lies between 0 and 1", _UNEDITED, whole_line(line))
+        for beta, value in zip(betas, numbers, strict=True):
+            fixed.append(Fixed(int(beta), value, real if 0 <= value <= 1 else True))
+    return sorted(fixed, key=lambda entry: entry.beta)
+
+
+def _listed(rest: Source) -> list[float]:
+    return numbers_in(Source(rest.text.replace(",", " "), rest.file, rest.line))

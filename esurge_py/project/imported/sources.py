@@ -1,0 +1,134 @@
+"""Tell E-SURGE's files apart by their content, and read `.def`, `.pat` and `.mod` files."""
+
+import re
+from pathlib import Path
+
+from esurge_py import limits
+from esurge_py.errors import InputError, Place
+from esurge_py.files.sheets import is_workbook
+from esurge_py.files.text import decode, read_bytes
+from esurge_py.project.entries import DEFAULT_NAME
+from esurge_py.project.esurge_files import read_gepat, take_shortcuts
+from esurge_py.project.imported.records import ModelRecord, Session, StepRecord
+from esurge_py.project.imported.reports import covariate_file, read_report, read_workbook
+from esurge_py.project.lines import Lines, numbers_in
+from esurge_py.project.names import base_name, find_file, unused
+from esurge_py.project.spec import BLOCKS
+
+SAME_DEVIANCE = 0.005  # reports round to three decimals, and their betas to nine
+_HEAD = 20_000
+_KINDS = {
+    ".out": r"^\W*(e-surge v|output file\s*:|number of occasions\s*:)",
+    ".def": r"^[ \t]*=[ \t]*step[ \t]*1[ \t]*=",
+    ".pat": r"^[ \t]*%+[ \t]*(version[ \t]*2|initial state)",
+    ".mod": r"\A\s*+[0-9]+[ \t]+[0-9]+[ \t]*\n\s*+.*[^\W\d].*\n\s*+[0-9]+[ \t]*$",
+}
+
+
+def read_source(path: Path, content: bytes) -> Session:
+    if is_workbook(content):
+        return Session([read_workbook(path, content)])
+    text = decode(content, str(path))
+    lines = "\n".join(line.strip()[:500] for line in text[:_HEAD].split("\n") if re.search(r"\w", line))
+    kind = next((kind for kind, form in _KINDS.items() if re.search(form, lines, re.I | re.M)), None)
+    if kind is None and re.match(r"[0-9]+\n\w+\s*\[", lines):
+        remedy = "Import a model's file from the same folder, or name it as `shortcuts` under [structure]."
+        raise InputError("this is a shortcut file, which holds no model", remedy, Place(str(path)))
+    match kind or path.suffix.lower():
+        case ".out":
+            return Session([_with_scales(read_report(path, text))])
+        case ".def":
+            return Session([_read_definition(path)])
+        case ".pat":
+            steps = [StepRecord(block, pattern, label=name) for name, block, pattern in read_gepat(path)]
+            return Session([ModelRecord(DEFAULT_NAME, path, steps)])
+        case ".mod":
+            return _read_session(path)
+    remedy = "Give one of E-SURGE's .xls, .out, .def, .pat or .mod files, or a workbook from `esurge fit`."
+    raise InputError("this is not a file that can be imported", remedy, Place(str(path)))
+
+
+def _with_scales(record: ModelRecord) -> ModelRecord:
+    """A report does not say on which scale a beta was fixed, but the workbook of the same fit does."""
+    if any(entry.real is None for entry in record.fixed):
+        twin = find_file(f"{record.file.stem}.xls", record.file.parent)
+        try:
+            other = read_workbook(twin, read_bytes(twin, limits.DATA_BYTES)) if twin else None
+        except InputError:
+            return record
+        if other and other.deviance == record.deviance:
+            record.fixed = other.fixed
+    return record
+
+
+def _read_definition(path: Path) -> ModelRecord:
+    lines = Lines(path, "Save the definition again from GEMACO, or correct this line.")
+    record = ModelRecord(path.stem, path)
+    lines.skip(r"\D")
+    lines.expect("3", "the number of blocks, 3,")
+    for block in BLOCKS:
+        lines.expect("-.*", f"the title of the {block} block")
+        for _ in range(lines.count(f"{block} steps", limits.STEPS)):
+            lines.expect(r"=\s*step.*", "'= STEP n ='")
+            lines.expect("[01]", "the 1 that comes before a sentence")
+            sentence = None if lines.ahead and lines.ahead.text.isdigit() else lines.take("a sentence")
+            shortcuts = take_shortcuts(lines)
+            record.steps.append(StepRecord(block, lines.sized_pattern()[0], sentence, shortcuts))
+        named = lines.ahead and not lines.ahead.text.startswith("--")
+        if named and (file := covariate_file(lines.take("a covariate file").text)):
+            record.covariate_files[block] = file
+    lines.finish()
+    return record
+
+
+def _read_session(path: Path) -> Session:
+    lines = Lines(path, "Save the session again from E-SURGE, or correct this line.")
+    lines.skip(r"\D")
+    lines.expect(r"[0-9]+\s+[0-9]+", "the data format and the number of groups")
+    data_file = lines.take("the data file").text
+    session = Session([])
+    for _ in range(lines.count("models", limits.MODELS)):
+        name = " ".join(lines.take("a model's name").text.split())
+        deviance, c_hat = _number(lines, "a deviance"), _number(lines, "a c-hat", above=0)
+        _number(lines, "a count")
+        _number(lines, "a rank")
+        report = lines.take("the path of a .out file").text
+        if record := _listed_model(session, name, report, deviance, path.parent):
+            record.name = unused(name, (model.name for model in session.models))
+            record.deviance, record.c_hat, record.data_file = deviance, c_hat, data_file
+            session.models.append(record)
+    if lines.ahead:
+        session.shortcuts = take_shortcuts(lines)
+    if not session.models:
+        remedy = " ".join(session.needs[:3]) or "Import a .def or .pat file instead."
+        raise InputError("none of the session's models can be imported", remedy, Place(str(path)))
+    return session
+
+
+def _number(lines: Lines, what: str, above: float = -float("inf")) -> float:
+    line = lines.take(what)
+    if len(numbers := numbers_in(line)) != 1 or numbers[0] <= above:
+        raise lines.error(f"expected {what} here", line)
+    return numbers[0]
+
+
+def _listed_model(session: Session, name: str, report: str, deviance: float, folder: Path) -> ModelRecord | None:
+    """The model from its report, or else its workbook. A later fit may have overwritten either."""
+    reason = f"put {base_name(report)} beside the .mod file"
+    for written in (report, re.sub(r"(?i)\.out$", ".xls", report)):
+        if (path := find_file(written, folder)) is None:
+            continue
+        try:
+            content = read_bytes(path, limits.DATA_BYTES)
+            if is_workbook(content):
+                record = read_workbook(path, content)
+            else:
+                record = _with_scales(read_report(path, decode(content, str(path))))
+        except InputError as error:
+            reason = f"correct {error.place.heading()} ({error.problem})"
+            continue
+        if record.deviance is not None and abs(record.deviance - deviance) <= SAME_DEVIANCE:
+            return record
+        reason = f"find its report ({path.name} has the deviance {record.deviance}, and not {deviance})"
+    session.needs.append(f"The model '{name}' is left out. To have it, {reason} and import again.")
+    return None

@@ -1,0 +1,58 @@
+import pytest
+
+from esurge_py.errors import InputError
+from tests.project.samples import save_workbook
+
+FIX = "p: t(2;3) = 0; beta(1) = real(-2)"
+ROWS = [
+    ["Model", "PHI", "fix", "start", "effects", "c-hat"],
+    ["constant", "", "", "0.5 -1 2", "", "1.5"],
+    ["flood", "t(1, 2 3)", FIX, "Constant", "rain; time", ""],
+]
+TEXTS = {
+    "bars": "\n".join(" | ".join(row) for row in ROWS),
+    "tabs": "\n".join("\t".join(row) for row in ROWS),
+    "csv": "\n".join(",".join(f'"{cell}"' for cell in row) for row in ROWS),
+    "semicolons": "\n".join(";".join(f'"{cell}"' for cell in row) for row in ROWS).replace(".", ","),
+}
+
+
+@pytest.mark.parametrize("kind", [*TEXTS, "xlsx"])
+def test_every_kind_of_list_gives_the_same_models(load, write, tmp_path, kind):
+    if kind == "xlsx":
+        rows = [[cell.replace("0; ", "0\n") for cell in row] for row in ROWS]
+        path = save_workbook(tmp_path / "list.xlsx", {"models": [["Birds"], ["# a note"], *rows]})
+    else:
+        path = write("list.txt", f"Birds\n# a note\n{TEXTS[kind]}\n")
+    constant, flood = load('[fit]\nc_hat = 2\n[[model]]\nname = "replaced"', models=path).models
+    assert (constant.name, constant.start, constant.options.c_hat) == ("constant", (0.5, -1, 2), 1.5)
+    assert (flood.start, flood.options.c_hat, flood.effects) == ("constant", 2, ("rain", "time"))
+    assert [model.steps[1].sentence.text for model in (constant, flood)] == ["i", "t(1, 2 3)"]
+    assert [rule.text for rule in flood.fix] == ["p: t(2;3) = 0", "beta(1) = real(-2)"]
+    assert {(s.file, s.line) for s in (flood.origin, flood.steps[1].sentence, *flood.fix)} == {(str(path), 5)}
+
+
+def test_a_model_may_have_a_number_for_its_name(load, write):
+    assert load(models=write("list.txt", "model|start\n1|\n2|1\n")).models[1].start == "1"
+
+
+@pytest.mark.parametrize(
+    ("text", "line", "words"),
+    [
+        ("name|phi\na|t", 1, "column 'model'"),
+        ("model|phi", 1, "no models"),
+        ("model|phy\na|t", 1, "Did you mean 'phi'"),
+        ("model|phi|PHI\na|t|g", 1, "two columns"),
+        ("model|phi\na|t\n|g", 3, "no name"),
+        ("model|phi\na|t\na|g", 3, "two models"),
+        ("model|phi\na|t|g", 2, "no heading"),
+        ("model,phi,p\na,t(1,2)", 2, "later cell"),
+        ("model|c_hat\na|0", 2, "above 0"),
+        ("model|start\na|a", 2, "itself"),
+    ],
+)
+def test_faults(load, write, text, line, words):
+    path = write("list.txt", text)
+    with pytest.raises(InputError, match=words) as caught:
+        load(models=path)
+    assert (caught.value.place.file, caught.value.place.line) == (str(path), line)
