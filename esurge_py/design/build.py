@@ -1,0 +1,138 @@
+"""From a model's definition to its design."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from esurge_py import limits
+from esurge_py.data.histories import Histories
+from esurge_py.design import fixing
+from esurge_py.design.assembly import Assembler
+from esurge_py.design.columns import FIXED, Monomials
+from esurge_py.design.draft import Draft, row_space
+from esurge_py.design.effects import arrange_effects
+from esurge_py.design.first_encounters import fix_first_encounters, warn_of_tied_captures
+from esurge_py.design.model import Beta, Design, Feature
+from esurge_py.design.scope import Scope, find_name, find_step
+from esurge_py.design.space import Layout
+from esurge_py.errors import InputError, suggestion
+from esurge_py.language.gemaco import parse_rule, parse_sentence
+from esurge_py.language.syntax import FixRule, Selection
+from esurge_py.project.spec import ModelSpec
+
+AGE_KEYWORDS = frozenset({"a", "c", "trueage"})
+
+
+def build_design(spec: ModelSpec, histories: Histories | None = None) -> Design:
+    """The histories serve only for individual covariates: their means, and a check that none is missing."""
+    rules = [parse_rule(source) for source in spec.fix]
+    monomials = Monomials()
+    age_classes, drafts = _drafts(spec, rules, monomials)
+    fixed = _fix(spec, rules, drafts)
+    betas = _betas(spec, drafts, fixed)
+    effects = arrange_effects(drafts, len(spec.sampling.groups))
+    assembler = Assembler(spec, len(betas), monomials, effects)
+    steps = tuple(assembler.add(number, draft) for number, draft in enumerate(drafts))
+    features = tuple(assembler.features)
+    if spec.link == "identity" and (len(features) > 1 or effects.levels):
+        problem = "the identity link cannot keep individual covariates or random effects between 0 and 1"
+        raise InputError(problem, 'Use link = "logit" for this model.', spec.origin.place())
+    warnings = [warning for draft in drafts for warning in draft.remarks.warnings]
+    return Design(
+        spec=spec,
+        age_classes=age_classes,
+        steps=steps,
+        betas=betas,
+        terms=assembler.terms(),
+        links=assembler.links(),
+        features=features,
+        group_levels=effects.levels,
+        cluster_of=effects.cluster_of,
+        covariate_means=_covariate_means(spec, features, histories),
+        warnings=(*warnings, *_interval_warnings(spec)),
+        notes=tuple(note for draft in drafts for note in draft.remarks.notes),
+    )
+
+
+def _drafts(spec: ModelSpec, rules: Sequence[FixRule], monomials: Monomials) -> tuple[int, list[Draft]]:
+    scopes = [Scope(spec, step) for step in spec.steps]
+    sentences = [parse_sentence(step.sentence) for step in spec.steps]
+    keywords = [scope.keywords(sentence) for scope, sentence in zip(scopes, sentences, strict=True)]
+    for rule in rules:
+        if isinstance(rule.target, Selection) and rule.target.phrase:
+            step = find_step(spec, rule.target.step, rule.source)
+            keywords[step] |= scopes[step].keywords(rule.target.phrase)
+    uses_age = any(used & AGE_KEYWORDS for used in keywords)
+    age_classes = spec.age_classes or (max(1, spec.sampling.occasions - 1) if uses_age else 1)
+    drafts, betas, rows = [], 0, 0
+    for scope, sentence, used in zip(scopes, sentences, keywords, strict=True):
+        layout = Layout.of(spec, scope.step, age_classes)
+        space = row_space(layout, used | {"t"} if scope.step.per_unit_time else used)
+        rows += max(space.size, len(space.class_of))
+        remedy, place = "Use fewer levels, groups or age classes.", sentence.source.place()
+        limits.enforce("design rows", rows, limits.DESIGN_ROWS, remedy, place)
+        drafts.append(Draft(scope, space, sentence, monomials))
+        drafts[-1].first_beta = betas
+        betas += len(drafts[-1].names)
+        limits.enforce("betas", betas, limits.BETAS, remedy, place)
+    return age_classes, drafts
+
+
+def _fix(spec: ModelSpec, rules: Sequence[FixRule], drafts: Sequence[Draft]) -> dict[int, fixing.Fixed]:
+    fixed = fixing.fixed_by_number(spec, rules, drafts)
+    spilt = fixing.pin_phrases(spec, rules, drafts)
+    conditioned = spec.conditioning == "first capture"
+    if conditioned:
+        fix_first_encounters(drafts, fixed, spilt, spec.options.fix_first_encounter)
+    for draft in drafts:
+        fixing.apply_fixed(draft, fixed)
+        draft.warn_of_slips()
+    if conditioned:
+        warn_of_tied_captures(drafts, fixed)
+    return fixed
+
+
+def _betas(spec: ModelSpec, drafts: Sequence[Draft], fixed: dict[int, fixing.Fixed]) -> tuple[Beta, ...]:
+    total = sum(len(draft.names) for draft in drafts)
+    starts = spec.start if isinstance(spec.start, tuple) else spec.ivfv.values if spec.ivfv else None
+    if starts is not None and len(starts) != total:
+        problem = f"`start` has {len(starts)} values, but model '{spec.name}' has {total} betas"
+        remedy = "Give one for every beta that `esurge check` lists, the fixed ones too."
+        raise InputError(problem, remedy, spec.origin.place())
+    betas: list[Beta] = []
+    for step, draft in enumerate(drafts):
+        labels = zip(draft.beta_of.tolist(), draft.columns.labels, strict=True)
+        random = {beta for beta, label in labels if label.effect != FIXED}
+        for number, name in enumerate(draft.names):
+            if entry := fixed.get(len(betas)):
+                probability, value = None if entry.real else entry.value, entry.on_real_scale(spec.link)
+            else:
+                probability, value = None, None if starts is None else starts[len(betas)]
+            betas.append(Beta(step, name, number in random, entry is not None, probability, value))
+    return tuple(betas)
+
+
+def _covariate_means(spec: ModelSpec, features: Sequence[Feature], histories: Histories | None) -> tuple[float, ...]:
+    names = spec.sampling.covariates
+    for name in spec.options.at:
+        if find_name(name, names) is None:
+            remedy = suggestion(name, names) or "List it as `covariates` under [data]."
+            raise InputError(f"`at` names '{name}', which is no individual covariate", remedy, spec.origin.place())
+    means = [0.0] * len(names)
+    if histories is not None:
+        for covariate in sorted({k for feature in features for k in feature.covariates}):
+            values = histories.covariates[:, covariate]
+            if len(missing := np.flatnonzero(~np.isfinite(values))):
+                row = int(missing[0])
+                problem = f"{histories.animal(row)} has no value for '{names[covariate]}'"
+                problem += f" (nor have {len(missing) - 1} more)" * (len(missing) > 1)
+                raise InputError(problem, "Fill it in, or leave the animal out.", histories.place(row))
+            means[covariate] = float(np.average(values, weights=histories.counts))
+    return tuple(means)
+
+
+def _interval_warnings(spec: ModelSpec) -> list[str]:
+    unequal = any(length != 1 for length in spec.sampling.intervals or ())
+    if unequal and not any(step.per_unit_time for step in spec.steps):
+        return ["the intervals are not used, since no step has per_unit_time = true"]
+    return []

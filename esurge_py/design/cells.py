@@ -1,0 +1,76 @@
+"""E-SURGE's parameters: every cell of every step in each group, age class and time."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from esurge_py.design.arrays import Flags, Integers, starts_of
+from esurge_py.design.model import Design
+from esurge_py.design.space import Layout
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """A table of cells, with one entry of each array per cell. All indices start at 0."""
+
+    step: Integers
+    row: Integers
+    column: Integers
+    time: Integers
+    age: Integers
+    group: Integers
+    free: Flags  # false for '*'
+    slot: Integers
+    number: Integers  # position among all parameters
+
+    def __len__(self) -> int:
+        return len(self.step)
+
+    def take(self, chosen: Integers | Flags | slice) -> "Cells":
+        return Cells(*(getattr(self, field.name)[chosen] for field in fields(self)))
+
+    @classmethod
+    def joined(cls, parts: Sequence["Cells"]) -> "Cells":
+        return cls(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls)))
+
+
+def parameter_count(design: Design) -> int:
+    return sum(step.layout.size for step in design.steps)
+
+
+def step_cells(design: Design, step: int, positions: Integers | None = None, layout: Layout | None = None) -> Cells:
+    """A step's cells in E-SURGE's order: all, or those at the positions context * cells + cell.
+
+    A `layout` with more age classes than the model's own lists its cells for each of those ages.
+    """
+    own = design.steps[step].layout
+    layout = layout or own
+    context, cell = np.divmod(np.arange(layout.size) if positions is None else positions, max(len(own.rows), 1))
+    group, age, time = (axis[context] for axis in layout.contexts)
+    _, ages, times = own.shape
+    own_age = np.minimum(age, ages - 1)
+    before_age = starts_of(times - np.arange(ages))
+    own_context = group * before_age[-1] + before_age[own_age] + time - own_age
+    number = sum(earlier.layout.size for earlier in design.steps[:step]) + own_context * len(own.rows) + cell
+    slot = design.steps[step].slots(group, age, time, cell)
+    steps = np.full(len(cell), step)
+    return Cells(steps, own.rows[cell], own.columns[cell], time, age, group, own.free[cell], slot, number)
+
+
+def reduced_cells(design: Design) -> Cells:
+    """The first free cell of each distinct design row, less the cells fixed to 0."""
+    return Cells.joined([step_cells(design, k, step.reduced) for k, step in enumerate(design.steps)])
+
+
+def describe_cell(design: Design, cells: Cells, index: int) -> str:
+    """A cell as a selection, such as `phi: f(1).to(1).t(6)`, with only the factors that the step varies by."""
+    step = design.steps[cells.step[index]]
+    layout, matrix_of = step.layout, step.matrix_of
+    parts = [f"f({cells.row[index] + 1})"] if len(layout.row_names) > 1 else []
+    parts.append(f"to({cells.column[index] + 1})")
+    for axis, keyword, levels in ((2, "t", cells.time), (1, "a", cells.age), (0, "g", cells.group)):
+        highest = matrix_of.max(axis=axis, keepdims=True)
+        if ((matrix_of != highest) & (matrix_of >= 0)).any():
+            parts.append(f"{keyword}({levels[index] + 1})")
+    return f"{step.name}: {'.'.join(parts)}"

@@ -1,0 +1,132 @@
+"""A model's design, ready for the engine.
+
+Betas become *coefficients* (the same, but for a random effect, whose beta is the square root of its SD),
+coefficients give the distinct *predictors*, the link turns rows of predictors into the distinct
+probabilities (*slots*), and each cell of each step points at its slot. Indices start at 0.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from esurge_py.design.arrays import Flags, Floats, Integers
+from esurge_py.design.space import Layout
+from esurge_py.project.spec import Block, ModelSpec
+
+REFERENCE = 0  # the predictor of every '*' cell, which is always zero
+
+
+@dataclass(frozen=True)
+class Beta:
+    step: int
+    name: str
+    random: bool  # the square root of a random effect's SD
+    fixed: bool
+    fixed_probability: float | None  # if it was fixed on the probability scale
+    value: float | None  # on the real scale: fixed, or to start from; None if infinite or not given
+
+
+class Feature(NamedTuple):
+    """What a term is multiplied by for one animal: its covariates, and its normal deviate on one axis."""
+
+    covariates: tuple[int, ...] = ()
+    axis: int | None = None
+
+
+class GroupLevel(NamedTuple):
+    """A level of a group effect. Its deviate is coefficient number len(betas) + its own number."""
+
+    beta: int
+    cluster: int
+    axis: int
+
+
+@dataclass(frozen=True, eq=False)
+class Terms:
+    """predictor = offset + the sum of value * coefficient * feature, over its entries."""
+
+    predictor: Integers
+    coefficient: Integers
+    feature: Integers
+    value: Floats
+    offset: Floats  # (predictors,)
+
+
+@dataclass(frozen=True, eq=False)
+class Links:
+    """The distinct pattern rows. A row's slots are consecutive, with its '*' cell last."""
+
+    start: Integers  # (rows + 1,)
+    mass: Floats  # (rows,); what the fixed slots leave to the others
+    power: Floats  # (rows,); the interval's length in a per-unit-time step, else 1
+    predictor: Integers  # (slots,)
+    fixed: Floats  # (slots,); the probability, or NaN if it depends on the betas
+
+    @cached_property
+    def row(self) -> Integers:
+        return np.repeat(np.arange(len(self.mass)), np.diff(self.start))
+
+    @cached_property
+    def open(self) -> Flags:
+        return np.isnan(self.fixed)
+
+
+@dataclass(frozen=True, eq=False)
+class StepDesign:
+    layout: Layout
+    matrix_of: Integers  # (groups, ages, times); the distinct matrix, or -1 where age > time
+    slot_of: Integers  # (distinct matrices, cells)
+    reduced: Integers  # the reduced set, as positions context * cells + cell among the step's parameters
+
+    @property
+    def name(self) -> str:
+        return self.layout.step.name
+
+    def slots(self, group: Integers, age: Integers, time: Integers, cell: Integers) -> Integers:
+        """Ages past the last class belong to it."""
+        return self.slot_of[self.matrix_of[group, np.minimum(age, self.matrix_of.shape[1] - 1), time], cell]
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    spec: ModelSpec
+    age_classes: int
+    steps: tuple[StepDesign, ...]
+    betas: tuple[Beta, ...]
+    terms: Terms
+    links: Links
+    features: tuple[Feature, ...]  # the first is the constant
+    group_levels: tuple[GroupLevel, ...]
+    cluster_of: Integers  # (groups,); groups that share a level of a group effect form a cluster
+    covariate_means: tuple[float, ...]  # of the individual covariates; estimates are reported there
+    warnings: tuple[str, ...]
+    notes: tuple[str, ...]
+
+    def block(self, block: Block) -> tuple[StepDesign, ...]:
+        return tuple(step for step in self.steps if step.layout.step.block == block)
+
+    @cached_property
+    def free(self) -> Flags:
+        return np.array([not beta.fixed for beta in self.betas], dtype=bool)
+
+    @cached_property
+    def random(self) -> Flags:
+        return np.array([beta.random for beta in self.betas], dtype=bool)
+
+    @property
+    def individual_axes(self) -> int:
+        """How many normal deviates each animal has."""
+        return len({feature.axis for feature in self.features} - {None})
+
+    @property
+    def covariates_used(self) -> list[int]:
+        return sorted({covariate for feature in self.features for covariate in feature.covariates})
+
+    def coefficients(self, betas: Floats) -> Floats:
+        return np.where(self.random, np.square(betas, where=self.random, out=np.zeros(len(betas))), betas)
+
+    def to_betas(self, coefficients: Floats) -> Floats:
+        """The likelihood is the same for an SD of either sign."""
+        return np.where(self.random, np.sqrt(np.abs(coefficients)), coefficients)

@@ -1,0 +1,107 @@
+"""The rows of a step's design: its cells, in each group, age class and time."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from esurge_py import limits
+from esurge_py.design.arrays import Flags, Integers, classify
+from esurge_py.language.gepat import COMPLEMENT, ZERO
+from esurge_py.project.spec import ModelSpec, Step
+
+_TOO_LARGE = "Use fewer groups, or set `age_classes` to the number that the model needs."
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """A step's cells other than '-', by column and then row, and the extent of its block."""
+
+    step: Step
+    rows: Integers  # (cells,)
+    columns: Integers  # (cells,)
+    free: Flags  # (cells,); false for '*'
+    groups: int
+    ages: int
+    times: int
+    row_names: tuple[str, ...]
+    column_names: tuple[str, ...]
+
+    @classmethod
+    def of(cls, spec: ModelSpec, step: Step, age_classes: int) -> "Layout":
+        signs = np.array(step.pattern.rows, dtype=object)
+        columns, rows = np.nonzero(signs.T != ZERO)
+        occasions, groups = spec.sampling.occasions, len(spec.sampling.groups)
+        ages = {"initial": 1, "transition": age_classes, "event": age_classes + 1}[step.block]
+        times = occasions - (step.block == "transition")
+        size = groups * min(ages, times) * times
+        limits.enforce("design rows", size, limits.DESIGN_ROWS, _TOO_LARGE, step.sentence.place())
+        free = signs[rows, columns] != COMPLEMENT
+        return cls(step, rows, columns, free, groups, ages, times, *_side_names(spec, step))
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        """Groups, the age classes that the study is long enough for, and times."""
+        return self.groups, min(self.ages, self.times), self.times
+
+    @cached_property
+    def contexts(self) -> tuple[Integers, Integers, Integers]:
+        """Group, age and time, from 0, wherever age <= time, in the order that numbers the parameters."""
+        _, ages, times = self.shape
+        age, time = np.nonzero(np.arange(ages)[:, None] <= np.arange(times))
+        group = np.repeat(np.arange(self.groups), len(age))
+        return group, np.tile(age, self.groups), np.tile(time, self.groups)
+
+    @property
+    def size(self) -> int:
+        return len(self.contexts[0]) * len(self.rows)
+
+
+def _side_names(spec: ModelSpec, step: Step) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """Names for the pattern's rows and columns; numbers where they are neither states nor events."""
+    block = [other.name for other in spec.steps if other.block == step.block]
+    first, last = step.name == block[0], step.name == block[-1]
+    sides = {
+        "initial": (() if first else spec.states[:-1], spec.states[:-1]),
+        "transition": (spec.states, spec.states),
+        "event": (spec.states if first else (), spec.events if last else ()),
+    }[step.block]
+    rows, columns = (
+        names if len(names) == size else tuple(map(str, range(1, size + 1)))
+        for names, size in zip(sides, step.pattern.shape, strict=True)
+    )
+    return rows, columns
+
+
+class RowSpace:
+    """The rows that the given keywords can tell apart: row = context class * cells + cell.
+
+    A sentence with no `g` is thus evaluated once, not once per group, and likewise for age and time.
+    """
+
+    def __init__(self, layout: Layout, keywords: frozenset[str]) -> None:
+        self.layout = layout
+        group, age, time = layout.contexts
+        by_age = bool(keywords & {"a", "c", "trueage"})
+        age_key = age if by_age else (age > 0) * bool(keywords & {"firste", "nexte"})
+        key = (group * bool(keywords & {"g", "trueage"}) * layout.ages + age_key) * layout.times
+        self.class_of, self.first = classify(key + time * bool(keywords & {"t", "c"}))
+        self.group, self.age, self.time = group[self.first], age[self.first], time[self.first]
+        self.cells = len(layout.rows)
+        self.size = len(self.first) * self.cells
+        place = layout.step.sentence.place()
+        limits.enforce("design rows", self.size, limits.DESIGN_ROWS, _TOO_LARGE, place)
+        self.free: Flags = np.tile(layout.free, len(self.first))
+
+    def groups_of(self, rows: Integers) -> Integers:
+        """The groups in which any of these rows stands."""
+        touched = np.zeros(len(self.first), dtype=bool)
+        touched[rows // self.cells] = True
+        return np.unique(self.layout.contexts[0][touched[self.class_of]])
+
+    def describe(self, row: int) -> str:
+        context, cell = divmod(int(row), self.cells)
+        return (
+            f"from {self.layout.rows[cell] + 1} to {self.layout.columns[cell] + 1}, time {self.time[context] + 1}, "
+            f"age {self.age[context] + 1}, group {self.group[context] + 1}"
+        )

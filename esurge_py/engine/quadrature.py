@@ -1,0 +1,49 @@
+"""Rules for integrating over standard normal deviates, in levels of rising accuracy."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from esurge_py.design.arrays import Floats
+
+
+class Rule(NamedTuple):
+    nodes: Floats  # (nodes, dimensions)
+    weights: Floats  # (nodes,), adding up to 1
+
+
+def _grid(points: Floats, dimensions: int) -> Floats:
+    if not dimensions:
+        return np.zeros((1, 0))
+    return np.stack(np.meshgrid(*[points] * dimensions, indexing="ij"), axis=-1).reshape(-1, dimensions)
+
+
+def _spacing(level: int) -> tuple[float, int]:
+    step = 0.8 / 1.5**level
+    return step, int(np.ceil((5.5 + 0.5 * level) / step))
+
+
+def individual_nodes(dimensions: int, level: int) -> int:
+    """At most this many nodes, known without making them."""
+    return (2 * _spacing(level)[1] + 1) ** dimensions
+
+
+def individual_rule(dimensions: int, level: int) -> Rule:
+    """Evenly spaced nodes within a ball.
+
+    A history's probability is a narrow bump that may lie anywhere in the deviate's range. The trapezoid
+    rule's error on it falls exponentially with the number of nodes, and Gauss-Hermite's more slowly.
+    """
+    step, reach = _spacing(level)
+    nodes = _grid(step * np.arange(-reach, reach + 1), dimensions)
+    squares = np.square(nodes).sum(axis=1)
+    inside = squares <= (step * reach) ** 2 + 1e-9
+    weights = np.exp(-squares[inside] / 2)
+    return Rule(nodes[inside], weights / weights.sum())
+
+
+def hermite_rule(dimensions: int, level: int) -> Rule:
+    """Gauss-Hermite, for an integrand that has been centred and scaled to look normal."""
+    points, weights = np.polynomial.hermite_e.hermegauss(round((11, 7, 5)[dimensions - 1] * 1.4**level))
+    products = _grid(weights, dimensions).prod(axis=1)
+    return Rule(_grid(points, dimensions), products / products.sum())

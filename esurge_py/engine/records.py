@@ -1,0 +1,30 @@
+"""The distinct records of a data set, as one model sees them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from esurge_py.data.histories import Histories
+from esurge_py.design.arrays import Floats, Integers
+from esurge_py.design.model import Design
+
+
+@dataclass(frozen=True, eq=False)
+class Records:
+    """Animals alike in group, history and the covariates that the model uses, sorted by history."""
+
+    history_rows: Integers  # (distinct histories,); a row of the data for each
+    history: Integers  # (records,)
+    rows: Integers  # (records,); a row of the data for each
+    counts: Floats  # (records,)
+    record_of: Integers  # (rows of the data,)
+
+    @classmethod
+    def of(cls, design: Design, histories: Histories) -> "Records":
+        rows, counts, classes = histories.distinct()
+        if not design.covariates_used:
+            return cls(rows, np.arange(len(rows)), rows, counts, classes)
+        keys = np.column_stack([classes, histories.covariates[:, design.covariates_used]])
+        _, first, record_of = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+        record_of = record_of.ravel()
+        return cls(rows, classes[first], first, np.bincount(record_of, histories.counts).astype(np.float64), record_of)
