@@ -80,16 +80,23 @@ def complements(design: Design, slots: Floats) -> Floats:
 def jacobian(design: Design, coefficients: Floats, features: Floats | None = None) -> Floats:
     """(slots, betas): the derivative of each probability by each coefficient."""
     links = design.links
-    first = links.start[:-1]
+    if design.spec.link == "logit":
+        return probabilities(design, coefficients, features)[:, None] * log_jacobian(design, coefficients, features)
     rows = design_matrix(design, features)[links.predictor] * links.open[:, None]
-    if design.spec.link == "identity":
-        complement = links.open & (links.predictor == REFERENCE)
-        return rows - complement[:, None] * np.add.reduceat(rows, first)[links.row]
+    complement = links.open & (links.predictor == REFERENCE)
+    return rows - complement[:, None] * np.add.reduceat(rows, links.start[:-1])[links.row]
+
+
+def log_jacobian(design: Design, coefficients: Floats, features: Floats | None = None) -> Floats:
+    """The same for the probabilities' logarithms, under the logit link."""
+    links = design.links
+    first = links.start[:-1]
+    rows = design_matrix(design, features)[links.predictor]
     values = np.where(links.open, probabilities(design, coefficients, features), 0)
     # Measured from the row's likeliest cell, so that nothing cancels when that one is close to 1.
     rows -= rows[np.lexsort((-values, links.row))[first]][links.row]
     mean = np.add.reduceat(rows * values[:, None], first) / np.where(links.mass > 0, links.mass, 1)[:, None]
-    return values[:, None] * (rows - mean[links.row])
+    return (rows - mean[links.row]) * links.open[:, None]
 
 
 def over_intervals(design: Design, slots: Floats) -> Floats:

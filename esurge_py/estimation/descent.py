@@ -1,0 +1,146 @@
+"""From one start down to a local minimum: L-BFGS, Newton steps, and a look back from any boundary."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import minimize
+
+from esurge_py.design.arrays import Floats
+from esurge_py.design.probabilities import log_jacobian, probabilities
+from esurge_py.estimation.objective import Objective
+
+_GRADIENT_AIM = 1e-6
+_SOFT = 1e-2  # a curvature below this belongs to a boundary, a redundancy or a nearly flat valley
+_LONGEST_STEP = 10.0
+
+
+class Point(NamedTuple):
+    position: Floats
+    value: float
+    gradient: Floats
+    iterations: int
+
+    @property
+    def steepness(self) -> float:
+        return float(np.abs(self.gradient).max(initial=0))
+
+
+def descend(objective: Objective, position: Floats, budget: int) -> Point:
+    """At most `budget` iterations in all. For the logit link, where every position is allowed."""
+    point = Point(position, *objective(position), 0)
+    while len(position) and math.isfinite(point.value) and point.iterations < budget:
+        point, soft = polish(objective, _quasi_newton(objective, point, budget), budget)
+        better = _leave_boundary(objective, point, soft) if point.iterations < budget else None
+        if better is None:
+            break
+        point = Point(better, *objective(better), point.iterations + 1)
+    return point
+
+
+def _quasi_newton(objective: Objective, point: Point, budget: int) -> Point:
+    def finite(position: Floats) -> tuple[float, Floats]:
+        value, gradient = objective(position)
+        # L-BFGS-B stops at an infinite value, but backs away from a large one.
+        return (value, gradient) if value < math.inf else (2 * abs(point.value) + 1, gradient)
+
+    options = {"maxiter": budget - point.iterations, "maxfun": 10 * budget, "maxcor": 20, "ftol": 1e-11, "gtol": 1e-3}
+    result = minimize(finite, point.position, jac=True, method="L-BFGS-B", options=options)
+    reached = Point(result.x, *objective(result.x), point.iterations + result.nit)
+    return reached if reached.value <= point.value else point
+
+
+def polish(objective: Objective, point: Point, budget: int) -> tuple[Point, Floats]:
+    """Newton steps until the gradient vanishes. Also returns the directions of little curvature, as columns."""
+    soft_axes = np.zeros((len(point.position), 0))
+    for _ in range(min(60, budget - point.iterations)):
+        curvatures, axes = np.linalg.eigh(objective.rough_hessian(point.position, point.gradient))
+        soft = curvatures < _SOFT
+        soft_axes, before = axes[:, soft], point
+        point = _firm_steps(objective, point, axes[:, ~soft], curvatures[~soft])
+        if soft.any():
+            point = _soft_step(objective, point, soft_axes, curvatures[soft])
+            point = _firm_steps(objective, point, axes[:, ~soft], curvatures[~soft])
+        point = point._replace(iterations=point.iterations + 1)
+        gain = before.value - point.value
+        if gain < 1e-3 and point.steepness < _GRADIENT_AIM:
+            break
+        if gain < 1e-9 and point.steepness > before.steepness / 2:
+            break
+    return point, soft_axes
+
+
+def _rounding(objective: Objective, value: float) -> float:
+    return 100 * objective.rounding * (1 + abs(value))
+
+
+def _firm_steps(objective: Objective, point: Point, axes: Floats, curvatures: Floats) -> Point:
+    """Newton steps along well-curved axes, reusing their curvatures while that pays."""
+    for _ in range(8):
+        slopes = point.gradient @ axes
+        if np.abs(slopes).max(initial=0) < _GRADIENT_AIM / 10:
+            break
+        step = -axes @ (slopes / curvatures)
+        step *= min(1, _LONGEST_STEP / np.abs(step).max())
+        for _ in range(12):
+            value, gradient = objective(point.position + step)
+            if value <= point.value + _rounding(objective, value) < math.inf:
+                break
+            step /= 3
+        else:
+            break
+        point = Point(point.position + step, value, gradient, point.iterations)
+        if np.abs(gradient @ axes).max() > np.abs(slopes).max() / 2:
+            break
+    return point
+
+
+def _soft_step(objective: Objective, point: Point, axes: Floats, curvatures: Floats) -> Point:
+    """Towards a boundary a Newton step gains only one unit of the logit, so it is doubled while it helps."""
+    slopes = point.gradient @ axes
+    lengths = -slopes / np.maximum(np.abs(curvatures), 1e-6)
+    if curvatures[0] < -1e-4:  # a saddle, such as a mixture whose classes are equal
+        lengths[0] = math.copysign(max(abs(lengths[0]), 0.3), lengths[0])
+    step = axes @ np.clip(lengths, -2, 2)
+    best, lowest = 0.0, point.value - _rounding(objective, point.value) / 10
+    for factor in (2, 1 / 3):
+        length = 1.0 if factor > 1 else factor
+        for _ in range(4):
+            value = objective.value(point.position + length * step)
+            if value < lowest:
+                best, lowest = length, value
+            elif best or factor > 1:
+                break
+            length *= factor
+        if best:
+            position = point.position + best * step
+            return Point(position, *objective(position), point.iterations)
+    return point
+
+
+def _leave_boundary(objective: Objective, point: Point, soft_axes: Floats) -> Floats | None:
+    """A lower position, found by raising a vanishing probability, if there is one.
+
+    The logit's gradient vanishes near 0 and 1 whichever way the likelihood slopes, so an overshoot looks converged.
+    """
+    if not soft_axes.size:
+        return None
+    design, coefficients = objective.likelihood.design, objective.coefficients(point.position)
+    values = probabilities(design, coefficients)
+    tiny = np.flatnonzero(design.links.open & (values < 1e-4))
+    rises = log_jacobian(design, coefficients)[tiny] @ objective.basis @ soft_axes
+    tried: list[Floats] = []
+    best, lowest = None, point.value - 1e-5
+    for value, rise in sorted(zip(values[tiny].tolist(), rises, strict=True), key=lambda pair: -pair[0]):
+        size = np.linalg.norm(rise)
+        if size < 1e-2 or any(rise @ other > 0.999 * size for other in tried):
+            continue
+        tried.append(rise / size)
+        for aim in (1e-3, 3e-2):
+            position = point.position + soft_axes @ rise * (math.log(aim / max(value, 1e-300)) / size**2)
+            reached = objective.value(position)
+            if reached >= point.value:
+                break
+            if reached < lowest:
+                best, lowest = position, reached
+    return best

@@ -1,0 +1,122 @@
+"""A fitted model. Saved results hold a `Fit` as JSON, so a field may be added with a default, but never renamed."""
+
+import hashlib
+from typing import Any, Literal
+
+import msgspec
+import numpy as np
+from msgspec import Struct
+
+from esurge_py.data.histories import Histories
+from esurge_py.project.spec import ModelSpec
+
+Status = Literal["ok", "fixed", "boundary", "not estimable"]
+Matrix = list[list[float]]
+
+
+class DataSummary(Struct, frozen=True, kw_only=True):
+    occasions: int
+    groups: int
+    individuals: float
+    sightings: float  # the sample size of QAICc
+    fingerprint: str  # of the histories
+    covariates_fingerprint: str = ""
+    file: str = ""
+
+    @classmethod
+    def of(cls, histories: Histories) -> "DataSummary":
+        covariates = ""
+        if histories.covariates.size:
+            table = np.column_stack([histories.distinct()[2], histories.counts, histories.covariates]).astype("<f8")
+            covariates = hashlib.sha256(table[np.lexsort(table.T)].tobytes()).hexdigest()[:16]
+        return cls(
+            occasions=histories.occasions,
+            groups=len(histories.group_names),
+            individuals=histories.individuals,
+            sightings=histories.sightings,
+            fingerprint=histories.fingerprint,
+            covariates_fingerprint=covariates,
+            file=histories.file,
+        )
+
+
+class Minimum(Struct, frozen=True):
+    deviance: float
+    starts: int  # how many ended there
+
+
+class Search(Struct, frozen=True, kw_only=True):
+    converged: bool
+    gradient: float  # its largest component, per unit of the link scale
+    iterations: int  # of the winning start
+    minima: tuple[Minimum, ...]  # best first; empty if the model was only evaluated
+    quadrature_level: int = 0
+    seconds: float = 0.0
+
+
+class Redundancy(Struct, frozen=True, kw_only=True):
+    """From the point `coefficients`, no history's probability changes along any of the `directions`."""
+
+    coefficients: tuple[float, ...] = ()
+    directions: Matrix = []
+
+
+class Curvature(Struct, frozen=True, kw_only=True):
+    """By the coefficients of all betas, with zeros for the fixed ones, and not scaled by c-hat."""
+
+    hessian: Matrix  # of minus the log-likelihood; by the betas themselves, as E-SURGE gives it
+    covariance: Matrix  # a generalized inverse that leaves out the flat directions
+    flat: Matrix  # those directions, each as long as the standard error that it would have
+    seconds: float = 0.0
+
+
+class Fit(Struct, frozen=True, kw_only=True):
+    spec: ModelSpec
+    data: DataSummary
+    deviance: float
+    rank: int
+    betas: tuple[float, ...]  # on the real scale; 0 for one that is fixed at infinity or has no cell
+    statuses: tuple[Status, ...]  # per beta
+    start: tuple[float, ...]
+    covariate_means: tuple[float, ...]
+    search: Search
+    redundancy: Redundancy
+    curvature: Curvature | None
+    warnings: tuple[str, ...]
+    notes: tuple[str, ...]
+
+    @property
+    def name(self) -> str:
+        return self.spec.name
+
+    @property
+    def c_hat(self) -> float:
+        return self.spec.options.c_hat
+
+    def qaic(self, c_hat: float | None = None) -> float:
+        return self.deviance / (c_hat or self.c_hat) + 2 * self.rank
+
+    def qaicc(self, c_hat: float | None = None) -> float | None:
+        """None if there are too few sightings for the correction."""
+        spare = self.data.sightings - self.rank - 1
+        return self.qaic(c_hat) + 2 * self.rank * (self.rank + 1) / spare if spare > 0 else None
+
+    def is_current(self, spec: ModelSpec, data: DataSummary) -> bool:
+        """Whether fitting this definition to these data would be doing the same again."""
+        return self.has_data(data) and _meaning(self.spec) == _meaning(spec)
+
+    def has_data(self, data: DataSummary) -> bool:
+        return msgspec.structs.replace(data, file=self.data.file) == self.data
+
+
+def _meaning(spec: ModelSpec) -> Any:
+    """The definition, less where it was written."""
+
+    def strip(value: Any) -> Any:
+        if isinstance(value, dict):
+            placed = value.keys() == {"text", "file", "line"} or "flags" in value
+            where = ("file", "line") if placed else ("source",) if "rows" in value else ()
+            return {key: strip(item) for key, item in value.items() if key not in where}
+        return [strip(item) for item in value] if isinstance(value, list | tuple) else value
+
+    return strip(msgspec.to_builtins(spec))

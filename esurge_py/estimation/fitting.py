@@ -1,0 +1,127 @@
+"""Fit one model to one data set."""
+
+import math
+import time
+from dataclasses import replace
+
+import msgspec
+import numpy as np
+
+from esurge_py.data.histories import Histories
+from esurge_py.design.arrays import Floats
+from esurge_py.design.build import build_design
+from esurge_py.design.feasibility import check_histories
+from esurge_py.design.model import Design
+from esurge_py.design.probabilities import probabilities
+from esurge_py.design.starting import starting_coefficients
+from esurge_py.errors import FitError, InputError
+from esurge_py.estimation import starts
+from esurge_py.estimation.curvature import beta_statuses, local_shape, saved_curvature
+from esurge_py.estimation.fit import DataSummary, Fit, Redundancy, Search
+from esurge_py.estimation.inference import Inference
+from esurge_py.estimation.problem import QUADRATURE_TOLERANCE, Outcome, Problem, single_threaded
+from esurge_py.estimation.rank import numerical_rank
+from esurge_py.estimation.transfer import transfer
+from esurge_py.estimation.verdict import fit_warnings
+from esurge_py.project.spec import ModelSpec
+
+_CONVERGED = 1e-3  # the largest gradient, per unit of the link scale; a polished fit is near 1e-6
+
+
+def deviance_at_start(spec: ModelSpec, histories: Histories) -> float:
+    problem = Problem(build_design(spec, histories), histories)
+    return _evaluated(problem, starting_coefficients(problem.design)).deviance
+
+
+def fit_model(spec: ModelSpec, histories: Histories, start_from: Fit | None = None, mapper: starts.Mapper = map) -> Fit:
+    """`start_from` is a fitted model whose estimates give the first start. `mapper` runs the starts."""
+    with single_threaded():
+        design = build_design(spec, histories)
+        return _fit(Problem(_started_from(design, start_from) if start_from else design, histories), mapper)
+
+
+def _fit(problem: Problem, mapper: starts.Mapper) -> Fit:
+    design, coordinates = problem.design, problem.coordinates
+    start = starting_coefficients(design)
+    outcome, search = _search(problem, start, mapper)
+    rank = numerical_rank(problem, outcome.point.position)
+    shape = curvature = None
+    if design.spec.options.hessian:
+        began = time.perf_counter()
+        shape = local_shape(problem, outcome, rank)
+        curvature = saved_curvature(problem, outcome, shape, time.perf_counter() - began)
+    redundancy = Redundancy(
+        coefficients=tuple(coordinates.coefficients(rank.position).tolist()) if rank.null.size else (),
+        directions=(coordinates.basis @ rank.null).T.tolist(),
+    )
+    betas = design.to_betas(coordinates.coefficients(outcome.point.position) if search.minima else start)
+    fit = Fit(
+        spec=design.spec,
+        data=DataSummary.of(problem.histories),
+        deviance=outcome.deviance + 0.0,
+        rank=rank.rank,
+        betas=tuple(betas.tolist()),
+        statuses=beta_statuses(problem, outcome, rank, shape),
+        start=tuple(design.to_betas(start).tolist()),
+        covariate_means=design.covariate_means,
+        search=search,
+        redundancy=redundancy,
+        curvature=curvature,
+        warnings=(),
+        notes=design.notes,
+    )
+    warnings = [*design.warnings, *fit_warnings(Inference(fit, design=design), bool(shape and shape.saddle))]
+    if outcome.quadrature_error > QUADRATURE_TOLERANCE:
+        warnings.append(
+            "the random effects could not be integrated accurately: the deviance may be off by "
+            f"{outcome.quadrature_error:.2g}; an SD is probably very large"
+        )
+    return msgspec.structs.replace(fit, warnings=tuple(warnings))
+
+
+def _search(problem: Problem, start: Floats, mapper: starts.Mapper) -> tuple[Outcome, Search]:
+    began, outcomes = time.perf_counter(), []
+    if problem.design.spec.options.max_iterations == 0:
+        outcome = _evaluated(problem, start)
+    else:
+        outcomes = starts.run_starts(problem, problem.coordinates.position(start), mapper)
+        outcome = starts.winner(outcomes)
+        _require_finite(problem, outcome)
+    point = outcome.point
+    return outcome, Search(
+        converged=point.steepness < _CONVERGED,
+        gradient=point.steepness,
+        iterations=point.iterations,
+        minima=starts.minima(outcomes),
+        quadrature_level=outcome.level,
+        seconds=time.perf_counter() - began,
+    )
+
+
+def _evaluated(problem: Problem, coefficients: Floats) -> Outcome:
+    design = problem.design
+    if design.spec.link == "identity" and (probabilities(design, coefficients) < -1e-9).any():
+        message = f"the starting values of model '{design.spec.name}' give probabilities outside 0 to 1"
+        raise InputError(message, "Change `start`.", design.spec.origin.place())
+    outcome = problem.evaluate(problem.coordinates.position(coefficients))
+    _require_finite(problem, outcome)
+    return outcome
+
+
+def _require_finite(problem: Problem, outcome: Outcome) -> None:
+    if not math.isfinite(outcome.deviance):
+        check_histories(problem.design, problem.histories)
+        spec = problem.design.spec
+        message = f"the likelihood of model '{spec.name}' is zero at its starting values"
+        raise FitError(message, "Use less extreme starting and fixed values.", spec.origin.place())
+
+
+def _started_from(design: Design, fit: Fit) -> Design:
+    source = Inference(fit)
+    carried = transfer(source.design, source.coefficients, design)
+    unmatched = len(design.steps) - carried.steps
+    warning = f"{unmatched} of the steps have no step of the same name and pattern in '{fit.name}' to start from"
+    # An SD that ended at zero could never leave it.
+    values = design.to_betas(np.where(design.random & (carried.coefficients == 0), 0.1, carried.coefficients))
+    betas = (b if b.fixed else replace(b, value=float(value)) for b, value in zip(design.betas, values, strict=True))
+    return replace(design, betas=tuple(betas), warnings=design.warnings + (warning,) * (unmatched > 0))

@@ -1,0 +1,175 @@
+"""Estimates with their errors, intervals and status, from a fit. No data and no compiled code are needed."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from itertools import product
+
+import numpy as np
+from numpy.typing import NDArray
+
+from esurge_py.design.arrays import Flags, Floats, Integers
+from esurge_py.design.build import build_design
+from esurge_py.design.model import Design
+from esurge_py.design.probabilities import complements, jacobian, probabilities, typical_features
+from esurge_py.design.scope import find_name
+from esurge_py.errors import InputError
+from esurge_py.estimation.fit import Curvature, Fit
+
+Z = 1.96  # as E-SURGE rounds it
+NEAR_BOUNDARY = 1e-3
+TRACE = 1e-5  # a move on the link scale, per unit step in a redundant direction, that is more than rounding
+
+
+@dataclass(frozen=True, eq=False)
+class Estimates:
+    """Arrays of one length. NaN stands for what does not exist, such as the error of what is not estimable."""
+
+    value: Floats
+    se: Floats
+    lower: Floats
+    upper: Floats
+    status: NDArray[np.object_]  # of `Status`
+
+    def take(self, chosen: Integers | Flags) -> "Estimates":
+        return Estimates(*(getattr(self, field.name)[chosen] for field in fields(self)))
+
+    @classmethod
+    def bare(cls, value: Floats, fixed: Flags) -> "Estimates":
+        """Values with no errors, such as starting values."""
+        missing = np.full(len(value), np.nan)
+        return cls(value, missing, missing, missing, np.where(fixed, "fixed", "ok").astype(object))
+
+
+def is_swamped(variance: Floats, left_out: Floats, unit: Floats | float) -> Flags:
+    """Whether the flat directions would have added materially to a variance. `unit` is one link unit."""
+    return left_out > np.maximum(0.05 * variance, 1e-4 * np.square(unit))
+
+
+def logit_interval(value: Floats, complement: Floats, se: Floats) -> tuple[Floats, Floats]:
+    """The 95% interval of a probability, built on its plain logit."""
+    with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
+        odds, spread = complement / value, np.exp(Z * se / (value * complement))
+        return np.where(se == 0, value, 1 / (1 + odds * spread)), np.where(se == 0, value, 1 / (1 + odds / spread))
+
+
+class Inference:
+    """`c_hat` overrides the fit's own. Probabilities are for the median animal: random effects at zero."""
+
+    def __init__(self, fit: Fit, c_hat: float | None = None, design: Design | None = None) -> None:
+        self.fit, self.c_hat = fit, c_hat or fit.c_hat
+        self.design = design or replace(build_design(fit.spec), covariate_means=fit.covariate_means)
+        self.coefficients = self.design.coefficients(np.array(fit.betas))
+
+    def _curvature(self) -> Curvature:
+        if self.fit.curvature is None:
+            problem = f"model '{self.fit.name}' was fitted with no Hessian, so it has no standard errors"
+            raise InputError(problem, "Fit it again without --no-hessian.")
+        return self.fit.curvature
+
+    def _rows(self, matrix: list[list[float]]) -> Floats:
+        return np.array(matrix).reshape(len(matrix), len(self.coefficients))
+
+    @cached_property
+    def covariance(self) -> Floats:
+        """Of the coefficients, scaled by c-hat. Raises an `InputError` if there is no Hessian."""
+        return self.c_hat * self._rows(self._curvature().covariance)
+
+    @cached_property
+    def flat(self) -> Floats:
+        """(directions, betas): what the covariance leaves out. See `is_swamped`."""
+        return np.sqrt(self.c_hat) * self._rows(self._curvature().flat)
+
+    @property
+    def hessian(self) -> Floats:
+        """Of minus the log-likelihood, by the free betas."""
+        return self._rows(self._curvature().hessian)[np.ix_(self.design.free, self.design.free)]
+
+    @property
+    def pseudo_inverse(self) -> Floats:
+        """E-SURGE's Var-Cov: the Hessian's pseudo-inverse, not scaled by c-hat."""
+        free, stretch = self.design.free, self._stretch
+        covariance = (self.covariance / self.c_hat * np.outer(stretch, stretch))[np.ix_(free, free)]
+        flat = (self.flat * stretch)[:, free]
+        flat[:, np.array(self.fit.statuses)[free] == "ok"] = 0  # only rounding, so their variances stay exact
+        projector = np.eye(len(covariance)) - np.linalg.pinv(flat) @ flat
+        return projector @ covariance @ projector
+
+    @property
+    def _stretch(self) -> Floats:
+        """The derivative of each beta by its coefficient."""
+        betas = np.array(self.fit.betas)
+        return np.where(self.design.random, 0.5 / np.maximum(np.abs(betas), 1e-8), 1)
+
+    def _coefficient_errors(self) -> Floats:
+        usable = np.array(self.fit.statuses, dtype=object) == "ok"
+        variances = np.diag(self.covariance) if self.fit.curvature else np.full(len(usable), np.nan)
+        return np.sqrt(np.where(usable, np.maximum(variances, 0), np.nan))
+
+    def betas(self) -> Estimates:
+        """All of them. The value of one that is fixed at infinity, or has no cell, is NaN."""
+        absent = [beta.fixed and beta.value is None for beta in self.design.betas]
+        value, se = np.where(absent, np.nan, self.fit.betas), self._coefficient_errors() * self._stretch
+        return Estimates(value, se, value - Z * se, value + Z * se, np.array(self.fit.statuses, dtype=object))
+
+    def deviations(self) -> Estimates:
+        """The SD of each random effect, in the order of their betas. The interval is built on its logarithm."""
+        value, se = self.coefficients, self._coefficient_errors()
+        with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
+            spread = np.exp(Z * se / value)
+            estimates = Estimates(value, se, value / spread, value * spread, np.array(self.fit.statuses, dtype=object))
+        return estimates.take(self.design.random)
+
+    def jacobian(self, covariates: Sequence[float] | None = None) -> Floats:
+        """(slots, betas), by the coefficients."""
+        return jacobian(self.design, self.coefficients, typical_features(self.design, covariates)) * self.design.free
+
+    def slots(self, covariates: Sequence[float] | None = None) -> Estimates:
+        """Every distinct probability, at these individual covariates or else their means. Index by `Cells.slot`."""
+        design = self.design
+        features = typical_features(design, covariates)
+        value = np.clip(probabilities(design, self.coefficients, features), 0, 1)
+        rest, slopes = complements(design, value), self.jacobian(covariates)
+        near = np.minimum(value, rest) < NEAR_BOUNDARY
+        if self.fit.curvature:
+            variance = np.maximum(np.einsum("ij,ij->i", slopes @ self.covariance, slopes), 0)
+            loose = is_swamped(variance, np.square(slopes @ self.flat.T).sum(axis=1), value * rest)
+        else:
+            variance = np.full(len(value), np.nan)
+            loose = near & (slopes @ (np.array(self.fit.statuses) == "boundary") != 0)
+        loose |= np.minimum(value, rest) < (1e-7 if design.spec.link == "identity" else 1e-100)
+        status = np.where(loose, np.where(near, "boundary", "not estimable"), "ok").astype(object)
+        status[self._redundant(features)] = "not estimable"
+        status[~self._moving(features)] = "fixed"
+        se = np.where(status == "fixed", 0, np.where(status == "ok", np.sqrt(variance), np.nan))
+        return Estimates(value, se, *logit_interval(value, rest, se), status)
+
+    @cached_property
+    def reported(self) -> Estimates:
+        """The slots at the covariates' means."""
+        return self.slots()
+
+    def _moving(self, features: Floats) -> Flags:
+        """The slots that some free beta changes."""
+        return np.asarray(jacobian(self.design, 0 * self.coefficients, features)[:, self.design.free].any(axis=1))
+
+    def _redundant(self, features: Floats) -> Flags:
+        redundancy = self.fit.redundancy
+        if not redundancy.directions:
+            return np.zeros(len(self.design.links.fixed), dtype=bool)
+        point = np.array(redundancy.coefficients)
+        value = probabilities(self.design, point, features)
+        moves = np.linalg.norm(jacobian(self.design, point, features) @ self._rows(redundancy.directions).T, axis=1)
+        return moves > TRACE * value * complements(self.design, value)
+
+    def chosen_covariates(self) -> list[dict[str, float]]:
+        """Each combination of the values under `at` that matters to this model, by covariate name."""
+        names, used = self.fit.spec.sampling.covariates, self.design.covariates_used
+        asked = {find_name(name, names): values for name, values in self.fit.spec.options.at.items()}
+        chosen = {names[k]: asked[names[k]] for k in used if names[k] in asked}
+        return [dict(zip(chosen, values, strict=True)) for values in product(*chosen.values())] if chosen else []
+
+    def covariates_at(self, values: dict[str, float]) -> list[float]:
+        """The means, with these covariates set to other values."""
+        names = self.fit.spec.sampling.covariates
+        return [values.get(name, mean) for name, mean in zip(names, self.fit.covariate_means, strict=True)]

@@ -1,0 +1,98 @@
+"""One model on one data set, and a local search that refines the quadrature as it goes."""
+
+from functools import cache, cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from esurge_py.data.histories import Histories
+from esurge_py.design.arrays import Floats
+from esurge_py.design.model import Design
+from esurge_py.engine.likelihood import Likelihood
+from esurge_py.estimation.constrained import descend_within
+from esurge_py.estimation.coordinates import Coordinates
+from esurge_py.estimation.descent import Point, descend
+from esurge_py.estimation.objective import Objective, Penalty
+
+QUADRATURE_TOLERANCE = 1e-3  # on the deviance, with the errors of all records added up without their signs
+_FIRST_LEVEL = 1
+_ITERATIONS = 10_000
+
+
+class Outcome(NamedTuple):
+    point: Point
+    level: int
+    quadrature_error: float
+
+    @property
+    def deviance(self) -> float:
+        return 2 * self.point.value
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def single_threaded() -> Any:
+    """A context for fitting: threads slow these small matrices down, and would let results depend on --jobs."""
+    return _thread_pools().limit(limits=1)
+
+
+class Problem:
+    def __init__(self, design: Design, histories: Histories) -> None:
+        self.design, self.histories = design, histories
+        self._levels: dict[int, Likelihood | None] = {}
+
+    def __reduce__(self) -> tuple[type, tuple[Design, Histories]]:
+        return Problem, (self.design, self.histories)  # a worker builds its own likelihood
+
+    @cached_property
+    def coordinates(self) -> Coordinates:
+        return Coordinates.of(self.design, self.histories)
+
+    def _likelihood(self, level: int) -> Likelihood | None:
+        if level not in self._levels:
+            if level <= _FIRST_LEVEL:
+                self._levels[level] = Likelihood(self.design, self.histories, level)
+            else:
+                self._levels[level] = (coarser := self._likelihood(level - 1)) and coarser.finer()
+        return self._levels[level]
+
+    def objective(self, level: int = _FIRST_LEVEL, penalty: Penalty | None = None) -> Objective:
+        likelihood, coordinates = self._likelihood(max(level, _FIRST_LEVEL)), self.coordinates
+        assert likelihood is not None
+        return Objective(likelihood, coordinates.origin, coordinates.basis, coordinates.rounding, penalty)
+
+    def accurate_level(self, position: Floats, level: int = _FIRST_LEVEL) -> tuple[int, float]:
+        """The first level from this one on that the next one confirms, and their difference."""
+        if not self.design.random.any():
+            return level, 0.0
+        coefficients, error = self.coordinates.coefficients(position), np.inf
+        terms = self.objective(level).likelihood.contributions(coefficients)
+        while np.isfinite(terms).all() and (finer := self._likelihood(level + 1)):
+            finer_terms = finer.contributions(coefficients)
+            error = 2 * float(np.abs(finer_terms - terms).sum())
+            if error <= QUADRATURE_TOLERANCE:
+                break
+            level, terms = level + 1, finer_terms
+        return level, error
+
+    def evaluate(self, position: Floats) -> Outcome:
+        level, error = self.accurate_level(position)
+        return Outcome(Point(position, *self.objective(level)(position), 0), level, error)
+
+    def solve(self, position: Floats, level: int = _FIRST_LEVEL, penalty: Penalty | None = None) -> Outcome:
+        """The local minimum that a descent from here reaches."""
+        budget, spent = self.design.spec.options.max_iterations or _ITERATIONS, 0
+        method = descend_within if self.design.spec.link == "identity" else descend
+        with single_threaded(), np.errstate(over="ignore", invalid="ignore"):
+            while True:
+                point = method(self.objective(level, penalty), position, budget - spent)
+                position, spent = point.position, spent + point.iterations
+                needed, error = self.accurate_level(position, level)
+                if needed == level:
+                    return Outcome(point._replace(iterations=spent), level, error)
+                # A coarse rule can lure the descent far out, so it is refined by degrees.
+                level = min(needed, level + 2)
