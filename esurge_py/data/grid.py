@@ -1,6 +1,7 @@
 """A data file's cells, column by column. Each distinct text is kept, and later interpreted, once."""
 
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
@@ -132,7 +133,7 @@ def is_count(text: str) -> bool:
 
 def clean(cell: str) -> str:
     """A cell without the blanks and typographic quotes around it."""
-    cell = from_csv_text(cell.strip())
+    cell = from_csv_text(unicodedata.normalize("NFC", cell.strip()))
     if len(cell) > 1 and plain(cell[0] + cell[-1]) in ('""', "''"):
         return cell[1:-1].strip()
     return cell

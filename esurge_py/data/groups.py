@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from unicodedata import normalize
 
 import numpy as np
 
@@ -82,11 +83,15 @@ def _check_values(name: str, column: Column, histories: Histories, reading: Read
             row = column.first_row(blank)
             remedy = "Fill it in; a word such as 'unknown' makes a group of its own."
             raise InputError(f"{histories.animal(row)} has no value for '{name}'", remedy, histories.place(row))
-    if not given and len({value.casefold() for value in column.values}) < len(column.values):
-        reading.warn(
-            f"values of '{name}' that differ only in letter case are separate groups; "
-            "to merge them, list one spelling of each in `groups`"
-        )
+    spellings: dict[str, str] = {}
+    for value in () if given else column.values:
+        twin = spellings.setdefault(normalize("NFKC", value).casefold().replace(" ", "").rstrip("."), value)
+        if twin != value:
+            reading.warn(
+                f"'{twin}' and '{value}' in '{name}' are separate groups; "
+                "to ignore letter case, list one spelling of each group in `groups`"
+            )
+            return
 
 
 def _named_group(values: tuple[str, ...], names: tuple[str, ...], histories: Histories, row: int) -> int:

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from itertools import chain, islice
 
 from esurge_py import limits
+from esurge_py.data.codes import limit_occasions
 from esurge_py.data.grid import CELLS, CHECK_FILE, COLUMNS, Grid, RawRow, Reading, clean, gather
 from esurge_py.data.header import Header, is_code_like, is_known_heading, locate_header
 from esurge_py.errors import InputError, Place
@@ -59,7 +60,7 @@ def split_table(
     lines: int = 0,
 ) -> tuple[Header | None, Grid]:
     sample = _first_rows(rows, reading)
-    while sample and sample[0].cells[0].startswith("#") and not _is_numbering(sample[0], spaced):
+    while sample and sample[0].cells[0].startswith("#") and not _belongs_to_table(sample[0], spaced):
         del sample[0]
     if not sample:
         raise reading.error("the file has no encounter histories", CHECK_FILE)
@@ -73,6 +74,8 @@ def split_table(
         if body and all(_has_row_name(row, header) for row in body) and _all_differ(body):
             header = Row(header.line, ("", *header.cells))
         width = len(header.cells)
+    if body and width > limits.OCCASIONS:
+        _limit_wide_table(header, body[0], reading)
     limits.enforce("cells", lines * width, CELLS, CHECK_FILE, Place(reading.file))
     everything = chain(((row.line, list(row.cells)) for row in body), rows)
     padded = header is not None and not spaced
@@ -96,9 +99,23 @@ def _is_comment(first_cell: str) -> bool:
     return first_cell.startswith(("# ", "##"))
 
 
-def _is_numbering(row: Row, spaced: bool) -> bool:
-    """Whether the `#` heads a column of row numbers."""
-    return not spaced and row.cells[0] == "#" and len(row.cells) > 1
+def _belongs_to_table(row: Row, spaced: bool) -> bool:
+    """Whether a `#` at the top heads a column of row numbers, or starts a row of data as in #REF!."""
+    first, *others = row.cells
+    return bool(others) and (not spaced if first == "#" else all(map(is_code_like, others)))
+
+
+def _limit_wide_table(header: Row | None, first: Row, reading: Reading) -> None:
+    """Refuse too many occasions before the rest of a large file is read."""
+    options = reading.options
+    if header is not None and not options.history:
+        named = Header(header, reading)
+        occasions = len(named.candidates("history")) or max(map(len, named.series()), default=0)
+    elif header is None and len(first.cells[0]) == 1 and not (options.groups or options.covariates):
+        occasions = options.occasions or len(first.cells)
+    else:
+        return
+    limit_occasions(occasions // (1 + options.live_dead), Place(reading.file, first.line))
 
 
 def _has_row_name(row: Row, header: Row) -> bool:

@@ -1,10 +1,12 @@
 """Files with no header, where a row is a history, then a count per group, then covariates."""
 
 from dataclasses import replace
+from itertools import dropwhile, filterfalse
 
 import numpy as np
 from numpy.typing import NDArray
 
+from esurge_py import limits
 from esurge_py.data.codes import packed_symbols, spread_symbols
 from esurge_py.data.grid import Column, Grid, Reading, is_count
 from esurge_py.data.groups import column_groups, declared_groups
@@ -26,8 +28,9 @@ def read_positional(grid: Grid, reading: Reading, comments: dict[int, str], *, c
         if getattr(options, key):
             problem = f"`{key}` names a column, and this file has no header"
             raise reading.error(problem, f"Remove `{key}`; `groups` names the count columns of such a file.")
-    grid = replace(grid, columns=[column for column in grid.columns if column.values != [""]] or grid.columns)
+    grid = replace(grid, columns=list(dropwhile(_is_empty, grid.columns)))  # a table need not start in column A
     if _is_packed(grid, reading):
+        grid = replace(grid, columns=list(filterfalse(_is_empty, grid.columns)))  # left by tabs that align
         first, symbols = 1, packed_symbols(grid, 0, reading)
     else:
         first = _occasion_columns(grid, reading, counted)
@@ -48,10 +51,17 @@ def read_positional(grid: Grid, reading: Reading, comments: dict[int, str], *, c
     return column_groups(histories, [""] * max(1, groups), reading)
 
 
+def _is_empty(column: Column) -> bool:
+    return column.values == [""]
+
+
 def _is_packed(grid: Grid, reading: Reading) -> bool:
+    """Whether the first column holds whole histories, rather than the first occasion."""
     words = grid.columns[0].values
-    if len(grid.columns) == 1:
+    if len(grid.columns) == 1 or len(words) > limits.EVENTS + 1:
         return True
+    if sum(len(word) > 1 for word in words) == 1 and "0" in words:  # one mistyped code
+        return False
     if all(len(word) < 2 or word in (reading.codes or ()) or word.upper() == "NA" for word in words):
         return False
     if all(word.endswith((".0", ",0")) and len(word) < 5 for word in words):

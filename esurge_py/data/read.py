@@ -15,9 +15,9 @@ from esurge_py.data.positional import read_positional
 from esurge_py.data.records import finished
 from esurge_py.data.wide import read_wide
 from esurge_py.errors import InputError, Place, suggestion
-from esurge_py.files.sheets import is_workbook, sheet_rows
+from esurge_py.files.sheets import count_sheets, is_workbook, sheet_rows
 from esurge_py.files.tables import find_delimiter, text_lines
-from esurge_py.files.text import WINDOWS_CODE_PAGE, decode, detect_encoding, read_bytes
+from esurge_py.files.text import WINDOWS_CODE_PAGE, detect_encoding, read_bytes, read_text
 
 LINE_CHARACTERS = 1_000_000
 
@@ -44,15 +44,25 @@ def read_histories(
         raise reading.error(f"unknown format '{options.format}'", suggestion(options.format or "", FORMATS))
     content = read_bytes(path, limits.DATA_BYTES)
     if is_workbook(content):
-        table = layout.split_table(sheet_rows(content, reading.file, options.sheet), reading)
-        return finished(_read_table(*table, reading, {}), reading)
+        return _read_workbook(content, reading)
     encoding = detect_encoding(content, options.encoding)
-    text = decode(content, reading.file, encoding)
     del content
-    histories = _read_text(text, reading)
+    histories = _read_text(read_text(path, limits.DATA_BYTES, encoding), reading)
     if encoding == WINDOWS_CODE_PAGE and not options.encoding and not "".join(histories.group_names).isascii():
         reading.warn("read in the Western Windows code page; if the groups' names look wrong, set `encoding`")
     return finished(histories, reading)
+
+
+def _read_workbook(content: bytes, reading: Reading) -> Histories:
+    sheet = reading.options.sheet
+    try:
+        table = layout.split_table(sheet_rows(content, reading.file, sheet), reading)
+        return finished(_read_table(*table, reading, {}), reading)
+    except InputError as error:
+        if sheet is not None or count_sheets(content) < 2:
+            raise
+        remedy = f"{error.remedy} The first sheet was read; `sheet` under [data] names another."
+        raise InputError(error.problem, remedy, error.place) from None
 
 
 def _read_text(text: str, reading: Reading) -> Histories:

@@ -28,6 +28,15 @@ def is_workbook(content: bytes) -> bool:
     return content.startswith((XLSX_SIGNATURE, XLS_SIGNATURE))
 
 
+def count_sheets(content: bytes) -> int:
+    """How many sheets a .xlsx file has, without unpacking any; 0 for any other file."""
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            return sum("worksheets/" in name and name.endswith(".xml") for name in archive.namelist())
+    except (zipfile.BadZipFile, ValueError, NotImplementedError):
+        return 0
+
+
 def sheet_rows(content: bytes, file: str, sheet: str | None = None) -> Iterator[tuple[int, list[str]]]:
     """The number and cells of each row that is not blank, from `sheet` or the first one with any."""
     reader = _xlsx_sheets if content.startswith(XLSX_SIGNATURE) else _xls_sheets

@@ -91,6 +91,7 @@ def decode(content: bytes, file: str = "", encoding: str | None = None) -> str:
         if b"\0" in content[:_SAMPLE] and name == WINDOWS_CODE_PAGE:
             raise InputError("this is not a text file", _SAVE_AS_TEXT, Place(file)) from None
         raise InputError(_undecodable(error, name), _SAVE_AS_TEXT, Place(file)) from None
+    del content  # a large file should not be in memory three times over
     if "\x1a" in text[-_SAMPLE:]:
         text = text.rstrip().rstrip("\x1a")
     if "\0" in text or not _CONTROLS.isdisjoint(text[:_SAMPLE]):

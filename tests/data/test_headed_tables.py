@@ -96,6 +96,19 @@ def test_values_that_differ_in_case_are_reported(read):
     assert "letter case" in histories.warnings[0]
 
 
+def test_accents_composed_in_two_ways_are_one_group(read):
+    assert read("ch,group\n11,m\u00e2le\n01,ma\u0302le\n").group_names == ("m\u00e2le",)
+
+
+def test_an_error_in_a_workbook_says_which_sheet_was_read(read):
+    book = openpyxl.load_workbook(io.BytesIO(workbook([["Read me"]])))
+    book.create_sheet("Birds").append(["0110", 3])
+    book.save(content := io.BytesIO())
+    with pytest.raises(InputError, match="The first sheet was read"):
+        read(content.getvalue())
+    assert read(content.getvalue(), sheet="birds").individuals == 3
+
+
 def test_a_possible_count_column_is_reported(read):
     text = "ch,birds\n" + "".join(f"{n:04b},{n + 3}\n" for n in range(1, 16))
     assert 'count = "birds"' in read(text).warnings[0]
