@@ -21,6 +21,8 @@ DESIGN_ENTRIES = 5_000_000
 DESIGN_WORK = 40_000_000
 DENSE_DESIGN = 20_000_000
 RANDOM_DIMENSIONS = 3
+STARTS = 100_000
+WORKERS = 1_000
 
 
 def enforce(what: str, size: float, limit: int, remedy: str, place: Place | None = None) -> None:

@@ -53,7 +53,7 @@ class Assembler:
 
     def _step_terms(self, number: int, draft: Draft, first: Integers, predictor_of: Integers) -> Terms:
         wanted = np.zeros(draft.space.size, dtype=bool)
-        wanted[first] = np.isnan(draft.pinned[first]) & np.isnan(draft.offset[first])
+        wanted[first] = np.isnan(draft.offset[first])
         entries = draft.columns.where(wanted[draft.columns.row] & (draft.columns.value != 0))
         coefficient = draft.first_beta + draft.beta_of
         axis = np.zeros(len(entries), dtype=np.int64)  # by column; 0 is none

@@ -74,3 +74,27 @@ def describe_cell(design: Design, cells: Cells, index: int) -> str:
         if ((matrix_of != highest) & (matrix_of >= 0)).any():
             parts.append(f"{keyword}({levels[index] + 1})")
     return f"{step.name}: {'.'.join(parts)}"
+
+
+def beta_cells(design: Design) -> tuple[list[int], list[str]]:
+    """Per beta: how many cells it touches, and the first of them in words."""
+    terms, links = design.terms, design.links
+    count, first = np.zeros(len(terms.offset)), np.full(len(terms.offset), np.iinfo(np.int64).max)
+    offsets = starts_of([step.layout.size for step in design.steps])
+    for step, offset in zip(design.steps, offsets, strict=False):
+        matrices = step.matrix_of[step.layout.contexts]
+        _, context, uses = np.unique(matrices, return_index=True, return_counts=True)
+        predictors, cells = links.predictor[step.slot_of], len(step.layout.rows)
+        np.add.at(count, predictors, uses[:, None])
+        np.minimum.at(first, predictors, offset + context[:, None] * cells + np.arange(cells))
+    pairs = np.unique(np.column_stack([design.beta_of_term, terms.predictor]), axis=0)
+    counts, names = [], []
+    for index, beta in enumerate(design.betas):
+        own = pairs[pairs[:, 0] == index, 1]
+        counts.append(int(count[own].sum()))
+        names.append("")
+        if len(own):
+            cell = step_cells(design, beta.step, first[own].min(keepdims=True) - offsets[beta.step])
+            indices = (cell.row, cell.column, cell.time, cell.age, cell.group)
+            names[-1] = "f({}).to({}).t({}).a({}).g({})".format(*(int(index[0]) + 1 for index in indices))
+    return counts, names

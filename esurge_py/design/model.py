@@ -115,6 +115,11 @@ class Design:
     def random(self) -> Flags:
         return np.array([beta.random for beta in self.betas], dtype=bool)
 
+    @cached_property
+    def beta_of_term(self) -> Integers:
+        owners = [*range(len(self.betas)), *(level.beta for level in self.group_levels)]
+        return np.array(owners, dtype=np.int64)[self.terms.coefficient]
+
     @property
     def individual_axes(self) -> int:
         """How many normal deviates each animal has."""

@@ -93,8 +93,7 @@ def _largest_terms(design: Design, histories: Histories) -> Floats:
         terms = design.terms
         features = feature_values(design, histories.covariates, np.ones(design.individual_axes))
         size = np.abs(terms.value) * np.sqrt(np.mean(features**2, axis=0))[terms.feature]
-        owner = np.append(np.arange(len(largest)), [level.beta for level in design.group_levels]).astype(np.int64)
-        np.maximum.at(largest, owner[terms.coefficient], size)
+        np.maximum.at(largest, design.beta_of_term, size)
     return np.where(design.random & (largest > 0), largest, 1)
 
 

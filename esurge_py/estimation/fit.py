@@ -6,6 +6,7 @@ from typing import Any, Literal
 import msgspec
 import numpy as np
 from msgspec import Struct
+from msgspec.structs import replace
 
 from esurge_py.data.histories import Histories
 from esurge_py.project.spec import ModelSpec
@@ -50,8 +51,13 @@ class Search(Struct, frozen=True, kw_only=True):
     gradient: float  # its largest component, per unit of the link scale
     iterations: int  # of the winning start
     minima: tuple[Minimum, ...]  # best first; empty if the model was only evaluated
+    starts: int
     quadrature_level: int = 0
     seconds: float = 0.0
+
+    @property
+    def starts_at_best(self) -> int:
+        return self.minima[0].starts if self.minima else 0
 
 
 class Redundancy(Struct, frozen=True, kw_only=True):
@@ -78,6 +84,7 @@ class Fit(Struct, frozen=True, kw_only=True):
     betas: tuple[float, ...]  # on the real scale; 0 for one that is fixed at infinity or has no cell
     statuses: tuple[Status, ...]  # per beta
     start: tuple[float, ...]
+    started_from: float | None = None  # the deviance of the model that `spec.start` names
     covariate_means: tuple[float, ...]
     search: Search
     redundancy: Redundancy
@@ -105,8 +112,16 @@ class Fit(Struct, frozen=True, kw_only=True):
         """Whether fitting this definition to these data would be doing the same again."""
         return self.has_data(data) and _meaning(self.spec) == _meaning(spec)
 
+    def has_definition(self, spec: ModelSpec) -> bool:
+        """Whether this is a fit of that model, however it was started and searched."""
+        own = self.spec.options
+        options = replace(
+            spec.options, starts=own.starts, seed=own.seed, max_iterations=own.max_iterations, hessian=own.hessian
+        )
+        return _meaning(self.spec) == _meaning(replace(spec, options=options))
+
     def has_data(self, data: DataSummary) -> bool:
-        return msgspec.structs.replace(data, file=self.data.file) == self.data
+        return replace(data, file=self.data.file) == self.data
 
 
 def _meaning(spec: ModelSpec) -> Any:

@@ -37,7 +37,8 @@ def fit_model(spec: ModelSpec, histories: Histories, start_from: Fit | None = No
     """`start_from` is a fitted model whose estimates give the first start. `mapper` runs the starts."""
     with single_threaded():
         design = build_design(spec, histories)
-        return _fit(Problem(_started_from(design, start_from) if start_from else design, histories), mapper)
+        fit = _fit(Problem(_started_from(design, start_from) if start_from else design, histories), mapper)
+    return msgspec.structs.replace(fit, started_from=start_from.deviance if start_from else None)
 
 
 def _fit(problem: Problem, mapper: starts.Mapper) -> Fit:
@@ -93,6 +94,7 @@ def _search(problem: Problem, start: Floats, mapper: starts.Mapper) -> tuple[Out
         gradient=point.steepness,
         iterations=point.iterations,
         minima=starts.minima(outcomes),
+        starts=len(outcomes),
         quadrature_level=outcome.level,
         seconds=time.perf_counter() - began,
     )

@@ -41,6 +41,11 @@ class Estimates:
         return cls(value, missing, missing, missing, np.where(fixed, "fixed", "ok").astype(object))
 
 
+def beta_values(design: Design, betas: Floats) -> Floats:
+    """With NaN for a beta that is fixed at infinity, or has no cell."""
+    return np.where([beta.fixed and beta.value is None for beta in design.betas], np.nan, betas)
+
+
 def is_swamped(variance: Floats, left_out: Floats, unit: Floats | float) -> Flags:
     """Whether the flat directions would have added materially to a variance. `unit` is one link unit."""
     return left_out > np.maximum(0.05 * variance, 1e-4 * np.square(unit))
@@ -107,9 +112,7 @@ class Inference:
         return np.sqrt(np.where(usable, np.maximum(variances, 0), np.nan))
 
     def betas(self) -> Estimates:
-        """All of them. The value of one that is fixed at infinity, or has no cell, is NaN."""
-        absent = [beta.fixed and beta.value is None for beta in self.design.betas]
-        value, se = np.where(absent, np.nan, self.fit.betas), self._coefficient_errors() * self._stretch
+        value, se = beta_values(self.design, np.array(self.fit.betas)), self._coefficient_errors() * self._stretch
         return Estimates(value, se, value - Z * se, value + Z * se, np.array(self.fit.statuses, dtype=object))
 
     def deviations(self) -> Estimates:

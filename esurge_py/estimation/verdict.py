@@ -34,7 +34,6 @@ def flagged(inference: Inference, status: str) -> str:
 
 def fit_warnings(inference: Inference, saddle: bool) -> Iterator[str]:
     search = inference.fit.search
-    starts = sum(minimum.starts for minimum in search.minima)
     if search.minima and not search.converged:
         yield (
             f"the fit has not converged (gradient {search.gradient:.2g} after {search.iterations} iterations); "
@@ -42,8 +41,8 @@ def fit_warnings(inference: Inference, saddle: bool) -> Iterator[str]:
         )
     elif saddle:
         yield "these betas are not at a minimum (the Hessian has a negative eigenvalue), so the errors mean little"
-    if starts > 1 and search.minima[0].starts == 1:
-        yield f"only 1 of {starts} starts reached the best deviance, so a better one may exist; raise --starts"
+    if search.starts > 1 and search.starts_at_best == 1:
+        yield f"only 1 of {search.starts} starts reached the best deviance, so a better one may exist; raise --starts"
     if names := flagged(inference, "not estimable"):
         yield f"not estimable, so their values are arbitrary: {names}"
     if names := flagged(inference, "boundary"):

@@ -1,0 +1,65 @@
+"""Write tables as CSV or as a workbook."""
+
+import csv
+import io
+from collections.abc import Mapping
+from pathlib import Path
+
+from esurge_py.analysis.table import Output, Table
+from esurge_py.errors import InputError, Place
+from esurge_py.files import atomic
+from esurge_py.files.cells import csv_text, workbook_cell
+
+_SHEET_ROWS = 1_048_575
+_SHEET_COLUMNS = 16_384
+
+
+def csv_bytes(table: Table) -> bytes:
+    """R reads TRUE and empty cells as they are meant. Excel needs a byte-order mark for anything but ASCII."""
+
+    def cell(value: object) -> object:
+        return str(value).upper() if isinstance(value, bool) else csv_text(value) if isinstance(value, str) else value
+
+    text = io.StringIO()
+    csv.writer(text).writerows(map(cell, row) for row in (table.columns, *table.rows))
+    return text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig")
+
+
+def workbook_bytes(tables: Mapping[str, Table]) -> bytes:
+    """A sheet per table."""
+    from openpyxl import Workbook
+    from openpyxl.utils import get_column_letter
+
+    book = Workbook(write_only=True)
+    for name, table in tables.items():
+        sheet = book.create_sheet(name)
+        sheet.freeze_panes = "A2"
+        for number, cells in enumerate(zip(table.columns, *table.rows[:200], strict=True), 1):
+            longest = max(len(cell) for cell in cells if isinstance(cell, str))
+            sheet.column_dimensions[get_column_letter(number)].width = min(60, max(12, longest + 2))
+        for row in (table.columns, *table.rows):
+            sheet.append([workbook_cell(sheet, value) for value in row])
+    content = io.BytesIO()
+    book.save(content)
+    return content.getvalue()
+
+
+def check_table_path(path: Path) -> None:
+    if path.suffix.lower() not in (".csv", ".xlsx"):
+        raise InputError("tables cannot be saved under this name", "End it in .xlsx or .csv.", Place(str(path)))
+
+
+def save_output(output: Output, path: Path) -> list[Path]:
+    """To a workbook, or to a CSV file for the main table and NAME-table.csv for each other. Returns the files."""
+    check_table_path(path)
+    if path.suffix.lower() == ".csv":
+        others = [path.with_stem(f"{path.stem}-{name}") for name in list(output.tables)[1:]]
+        for target, table in zip([path, *others], output.tables.values(), strict=True):
+            atomic.write_bytes(target, csv_bytes(table))
+        return [path, *others]
+    if any(len(table) > _SHEET_ROWS or len(table.columns) > _SHEET_COLUMNS for table in output.tables.values()):
+        raise InputError("a table is too large for a sheet", "End the name in .csv.", Place(str(path)))
+    about = [(name, value if isinstance(value, int | float) else str(value)) for name, value in output.values.items()]
+    about += [("note", note) for note in output.notes] + [("warning", warning) for warning in output.warnings]
+    atomic.write_bytes(path, workbook_bytes(output.tables | {"about": Table.from_rows(("item", "value"), about)}))
+    return [path]

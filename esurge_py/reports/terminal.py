@@ -1,0 +1,49 @@
+"""Tables as plain text, which any console, log file or R session shows alike."""
+
+from collections.abc import Iterator
+
+from esurge_py.analysis.table import Output, Table, Value
+
+_DECIMALS = {"deviance": 3, "qaic": 3, "qaicc": 3, "delta": 3, "weight": 3}
+
+
+def shown(value: Value, column: str = "") -> str:
+    if value is None:
+        return "-"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, float):
+        if column in _DECIMALS:
+            return f"{value:.{_DECIMALS[column]}f}"
+        return f"{value:.4f}" if value == 0 or 1e-3 <= abs(value) < 1e9 else f"{value:.2e}"
+    return "".join(sign if sign.isprintable() else " " for sign in str(value))
+
+
+def table_text(table: Table, most: int | None = None, rest: str = "") -> str:
+    """Nothing is wrapped or cut to the window's width. Past `most` rows, a line says where the `rest` is."""
+    from rich.cells import cell_len
+
+    rows = table.rows[:most]
+    columns = []
+    for index, name in enumerate(table.columns):
+        texts = [shown(name), *(shown(row[index], name) for row in rows)]
+        width = max(map(cell_len, texts))
+        left = any(isinstance(row[index], str) for row in rows)
+        padded = [(text, " " * (width - cell_len(text))) for text in (texts[0], "-" * width, *texts[1:])]
+        columns.append([text + pad if left else pad + text for text, pad in padded])
+    lines = ["  ".join(cells).rstrip() for cells in zip(*columns, strict=True)]
+    if len(rows) < len(table):
+        lines.append(f"... and {len(table) - len(rows):,} more rows{rest}")
+    return "\n".join(lines)
+
+
+def output_text(output: Output, most: int = 200) -> str:
+    def parts() -> Iterator[str]:
+        for name, table in output.tables.items():
+            if len(table):
+                title = name.replace("_", " ").capitalize()
+                yield f"{title}\n{table_text(table, most, '; --out FILE or --json gives them all')}"
+        if output.notes:
+            yield "\n".join(output.notes)
+
+    return "\n\n".join(parts())
