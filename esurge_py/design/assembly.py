@@ -34,7 +34,7 @@ class Assembler:
         keys = [state[free].view(np.uint64) for state in states[: 3 if draft.set_by_phrase.any() else 1]]
         classes, first = classify(np.stack(keys, axis=1))
         first = free[first]
-        predictor_of = np.full(space.size, REFERENCE)
+        predictor_of: Integers = np.full(space.size, REFERENCE)
         predictor_of[free] = len(self._pinned) + classes
         self._terms.append(self._step_terms(number, draft, first, predictor_of))
         self._pinned = np.append(self._pinned, draft.pinned[first])

@@ -78,8 +78,8 @@ class Evaluator:
             self._afford(0, entries, place)
             return algebra.added_pairwise(operands)
         result = operands[0]
-        for operand in operands[1:]:
-            result = self._product(result, operand, node.operator, place)
+        for factor in operands[1:]:
+            result = self._product(result, factor, node.operator, place)
         return result
 
     def _afford(self, columns: int, entries: int, place: Place, spent: bool = True) -> None:

@@ -59,7 +59,9 @@ def _forward(design: Design, histories: Histories, rows: Integers, possible: Fla
         classes, examples = classify(groups[chosen] * histories.occasions + first[chosen])
         examples = chosen[examples]
         times = np.full(len(examples), time)
-        matrices = block_matrices(design, possible * 1.0, block, groups[examples], time - first[examples], times)
+        matrices = block_matrices(
+            design, possible.astype(float), block, groups[examples], time - first[examples], times
+        )
         return (matrices > 0)[classes]
 
     for time in range(histories.occasions):

@@ -8,7 +8,7 @@ import numpy as np
 
 from esurge_py.design.arrays import Floats, Integers
 from esurge_py.design.model import Design
-from esurge_py.engine.quadrature import hermite_rule
+from esurge_py.engine.quadrature import cluster_rule
 from esurge_py.engine.sweeper import Sweeper
 
 _DIFFERENCE = 1e-5
@@ -20,7 +20,7 @@ class ClusterIntegral:
         self._sweeper, self._weights, self._output_cluster = sweeper, weights, output_cluster
         self._beta, self._cluster, self._axis = np.array(design.group_levels).T
         self.shape = (int(design.cluster_of.max()) + 1, int(self._axis.max()) + 1)
-        self._rule = hermite_rule(self.shape[1], level)
+        self._rule = cluster_rule(self.shape[1], level)
 
     def conditional(self, coefficients: Floats, deviates: Floats, weights: Floats) -> tuple[Floats, Floats]:
         """Given the deviates (clusters, axes): the gradient by the coefficients, and by the deviates."""

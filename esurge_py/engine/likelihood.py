@@ -7,7 +7,7 @@ from esurge_py.design.arrays import Floats
 from esurge_py.design.model import Design
 from esurge_py.engine.clusters import ClusterIntegral
 from esurge_py.engine.graph import build_plan
-from esurge_py.engine.quadrature import individual_nodes, individual_rule
+from esurge_py.engine.quadrature import individual_nodes, model_rule
 from esurge_py.engine.records import Records
 from esurge_py.engine.sweeper import Sweeper
 
@@ -25,7 +25,7 @@ class Likelihood:
     def __init__(self, design: Design, histories: Histories, level: int = 1) -> None:
         self.design, self.histories, self.level = design, histories, level
         self.records = Records.of(design, histories)
-        self.plan = plan = build_plan(design, histories, self.records, individual_rule(design.individual_axes, level))
+        self.plan = plan = build_plan(design, histories, self.records, model_rule(design, level))
         self._sweeper = Sweeper(design, plan)
         self._piece_record = np.repeat(np.arange(len(self.records.counts)), np.diff(plan.piece_start))
         self._weights = self._output_weights(self.records.counts)

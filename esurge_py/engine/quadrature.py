@@ -5,6 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from esurge_py.design.arrays import Floats
+from esurge_py.design.model import Design
+
+PLAIN = 0
 
 
 class Rule(NamedTuple):
@@ -42,8 +45,20 @@ def individual_rule(dimensions: int, level: int) -> Rule:
     return Rule(nodes[inside], weights / weights.sum())
 
 
-def hermite_rule(dimensions: int, level: int) -> Rule:
-    """Gauss-Hermite, for an integrand that has been centred and scaled to look normal."""
-    points, weights = np.polynomial.hermite_e.hermegauss(round((11, 7, 5)[dimensions - 1] * 1.4**level))
+def hermite_rule(dimensions: int, order: int) -> Rule:
+    points, weights = np.asarray(np.polynomial.hermite_e.hermegauss(order), dtype=np.float64)
     products = _grid(weights, dimensions).prod(axis=1)
     return Rule(_grid(points, dimensions), products / products.sum())
+
+
+def cluster_rule(dimensions: int, level: int) -> Rule:
+    """For an integrand that has been centred and scaled to look normal."""
+    return hermite_rule(dimensions, round((11, 7, 5)[dimensions - 1] * 1.4**level))
+
+
+def model_rule(design: Design, level: int) -> Rule:
+    """The rule for a model's individual effects. `PLAIN` is the one that its `quadrature` option names."""
+    order = design.spec.options.quadrature
+    if level == PLAIN and order != "auto":
+        return hermite_rule(design.individual_axes, order)
+    return individual_rule(design.individual_axes, level)

@@ -54,7 +54,8 @@ def thread_histories(
     `facts` has, per history: group, first occasion, last sighting, end, graph, and a tag for its units.
     A node is (parent, move, transition or initial matrix, event matrix). A unit is (forward node, its
     support, tail node, tag), and a history's probability is the product of the units that `pieces` lists.
-    After a support marked in `restarts` the state is known, so a new piece starts from the root.
+    After a support marked in `restarts` the state is known, so a new piece starts from the root. A
+    history with an odd tag stays in one piece, because one minus its probability is wanted.
     """
     node_table, nodes, node_extent = tables[0], items[0], extents[0]
     unit_table, units, unit_extent = tables[1], items[1], extents[1]
@@ -80,7 +81,7 @@ def thread_histories(
                 continue
             node = _intern(node_table, nodes, node_extent, node, support * width + event, step, seen)
             support = following[support, event]
-            if restarts[support]:
+            if restarts[support] and tag % 2 == 0:
                 pieces[count] = _intern(unit_table, units, unit_extent, node, support, root, tag)
                 node, count = root, count + 1
         if node != root or tail != root:

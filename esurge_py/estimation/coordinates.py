@@ -58,7 +58,7 @@ class Coordinates:
         return self.origin + self.basis @ position
 
     def position(self, coefficients: Floats) -> Floats:
-        return np.linalg.solve(self.basis[self.free], coefficients[self.free])
+        return np.linalg.solve(self.basis[self.free], coefficients[self.free]).astype(float)
 
     def scatter(self, random: np.random.Generator, spread: float = _SPREAD) -> Floats:
         """A random displacement that moves each step's predictors by about `spread`."""
@@ -83,7 +83,7 @@ def _feature_root(design: Design, histories: Histories) -> Floats:
     if not design.covariates_used:
         return np.eye(1, len(design.features))
     weights = np.sqrt(histories.counts / histories.individuals)[:, None]
-    return np.linalg.qr(weights * feature_values(design, histories.covariates), mode="r")
+    return _triangle(weights * feature_values(design, histories.covariates))
 
 
 def _largest_terms(design: Design, histories: Histories) -> Floats:
@@ -97,6 +97,10 @@ def _largest_terms(design: Design, histories: Histories) -> Floats:
     return np.where(design.random & (largest > 0), largest, 1)
 
 
+def _triangle(matrix: Floats) -> Floats:
+    return np.asarray(np.linalg.qr(matrix, mode="r"))
+
+
 def _whitening(matrix: Floats) -> Floats:
     """A transform that makes the columns orthonormal, and leaves alone those that add nothing."""
     matrix = matrix[matrix.any(axis=1)]
@@ -105,7 +109,7 @@ def _whitening(matrix: Floats) -> Floats:
     if (np.count_nonzero(matrix, axis=1) <= 1).all():
         return np.diag(1 / lengths)
     # The tiny ridge keeps the triangle invertible when the data make individual covariates collinear.
-    triangle = np.linalg.qr(np.vstack([matrix / lengths, 1e-13 * np.eye(len(lengths))]), mode="r")
+    triangle = _triangle(np.vstack([matrix / lengths, 1e-13 * np.eye(len(lengths))]))
     triangle *= np.where(np.diag(triangle) < 0, -1, 1)[:, None]
     dependent = np.flatnonzero(np.diag(triangle) < 1e-11)
     triangle[dependent, dependent] = 1

@@ -14,6 +14,7 @@ from esurge_py.design.feasibility import check_histories
 from esurge_py.design.model import Design
 from esurge_py.design.probabilities import probabilities
 from esurge_py.design.starting import starting_coefficients
+from esurge_py.engine.quadrature import PLAIN
 from esurge_py.errors import FitError, InputError
 from esurge_py.estimation import starts
 from esurge_py.estimation.curvature import beta_statuses, local_shape, saved_curvature
@@ -73,10 +74,9 @@ def _fit(problem: Problem, mapper: starts.Mapper) -> Fit:
     )
     warnings = [*design.warnings, *fit_warnings(Inference(fit, design=design), bool(shape and shape.saddle))]
     if outcome.quadrature_error > QUADRATURE_TOLERANCE:
-        warnings.append(
-            "the random effects could not be integrated accurately: the deviance may be off by "
-            f"{outcome.quadrature_error:.2g}; an SD is probably very large"
-        )
+        cause = "an SD is probably very large" if outcome.level != PLAIN else 'use quadrature = "auto"'
+        error = f"the deviance may be off by {outcome.quadrature_error:.2g}"
+        warnings.append(f"the random effects are not integrated accurately: {error}; {cause}")
     return msgspec.structs.replace(fit, warnings=tuple(warnings))
 
 

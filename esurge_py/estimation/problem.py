@@ -10,6 +10,7 @@ from esurge_py.data.histories import Histories
 from esurge_py.design.arrays import Floats
 from esurge_py.design.model import Design
 from esurge_py.engine.likelihood import Likelihood
+from esurge_py.engine.quadrature import PLAIN
 from esurge_py.estimation.constrained import descend_within
 from esurge_py.estimation.coordinates import Coordinates
 from esurge_py.estimation.descent import Point, descend
@@ -52,6 +53,10 @@ class Problem:
     def coordinates(self) -> Coordinates:
         return Coordinates.of(self.design, self.histories)
 
+    @property
+    def _plain(self) -> bool:
+        return self.design.spec.options.quadrature != "auto" and self.design.individual_axes > 0
+
     def _likelihood(self, level: int) -> Likelihood | None:
         if level not in self._levels:
             if level <= _FIRST_LEVEL:
@@ -61,26 +66,26 @@ class Problem:
         return self._levels[level]
 
     def objective(self, level: int = _FIRST_LEVEL, penalty: Penalty | None = None) -> Objective:
-        likelihood, coordinates = self._likelihood(max(level, _FIRST_LEVEL)), self.coordinates
+        likelihood, coordinates = self._likelihood(PLAIN if self._plain else level), self.coordinates
         assert likelihood is not None
         return Objective(likelihood, coordinates.origin, coordinates.basis, coordinates.rounding, penalty)
 
-    def accurate_level(self, position: Floats, level: int = _FIRST_LEVEL) -> tuple[int, float]:
-        """The first level from this one on that the next one confirms, and their difference."""
+    def _quadrature(self, position: Floats, level: int) -> tuple[int, float]:
+        """The level to use here, and its error: the first from this one on that the next one confirms."""
         if not self.design.random.any():
             return level, 0.0
         coefficients, error = self.coordinates.coefficients(position), np.inf
-        terms = self.objective(level).likelihood.contributions(coefficients)
+        given = terms = self.objective(level).likelihood.contributions(coefficients)
         while np.isfinite(terms).all() and (finer := self._likelihood(level + 1)):
-            finer_terms = finer.contributions(coefficients)
-            error = 2 * float(np.abs(finer_terms - terms).sum())
+            coarser, terms = terms, finer.contributions(coefficients)
+            error = 2 * float(np.abs(terms - coarser).sum())
             if error <= QUADRATURE_TOLERANCE:
                 break
-            level, terms = level + 1, finer_terms
-        return level, error
+            level += 1
+        return (PLAIN, 2 * abs(float((terms - given).sum()))) if self._plain else (level, error)
 
     def evaluate(self, position: Floats) -> Outcome:
-        level, error = self.accurate_level(position)
+        level, error = self._quadrature(position, _FIRST_LEVEL)
         return Outcome(Point(position, *self.objective(level)(position), 0), level, error)
 
     def solve(self, position: Floats, level: int = _FIRST_LEVEL, penalty: Penalty | None = None) -> Outcome:
@@ -91,8 +96,8 @@ class Problem:
             while True:
                 point = method(self.objective(level, penalty), position, budget - spent)
                 position, spent = point.position, spent + point.iterations
-                needed, error = self.accurate_level(position, level)
-                if needed == level:
-                    return Outcome(point._replace(iterations=spent), level, error)
+                needed, error = self._quadrature(position, level)
+                if needed <= level:
+                    return Outcome(point._replace(iterations=spent), needed, error)
                 # A coarse rule can lure the descent far out, so it is refined by degrees.
                 level = min(needed, level + 2)

@@ -12,9 +12,7 @@ from esurge_py.errors import InputError, Source
 from esurge_py.language.parsing import check_brackets, parse
 from esurge_py.language.syntax import FixRule, Item, Node, Operation, Selection, Sentence, Term
 
-_SENTENCE_FORM = (
-    "Join terms with + . & or *, as in f(1,2).t+g. Inside a list, write 1,2 or 1 2 or 1:4 or 1_4."
-)
+_SENTENCE_FORM = "Join terms with + . & or *, as in f(1,2).t+g. Inside a list, write 1,2 or 1 2 or 1:4 or 1_4."
 _SELECTION_FORM = "Write a step's name, a colon and a phrase, as in 'phi: t(1_3).g(2)'."
 _RULE_FORM = "Write a rule as 'p: t(3) = 0', 'beta(7) = 1' or 'beta(8) = real(-3.2)'."
 
@@ -80,6 +78,14 @@ class _Builder(Transformer):
     def quoted(self, tokens: list[Token]) -> Item:
         return Item(tokens[0][1:-1], False, *_span(tokens))
 
+    def betas(self, parts: list[Any]) -> tuple[int, ...]:
+        numbers: set[int] = set()
+        for item in {item.value: item for level in parts[1] for item in level}.values():
+            if isinstance(item.value, str):
+                raise _MistakeError("betas go by number", "`esurge check` lists them.", item.start, item.end)
+            numbers.update(item.value)
+        return tuple(sorted(numbers))
+
     def probability(self, tokens: list[Token]) -> tuple[float, bool]:
         value = float(tokens[0].replace(",", "."))
         if not 0 <= value <= 1:
@@ -114,14 +120,13 @@ def parse_selection(source: Source) -> Selection:
     return Selection(step.strip(), Sentence(phrase[0], source) if phrase else None, source)
 
 
+def parse_betas(source: Source) -> tuple[int, ...]:
+    """`beta(3)` or `beta(1_4,7)`, as rising numbers from 1."""
+    return _parse(source, "betas", "Write beta(3) or beta(1_4).")
+
+
 def parse_rule(source: Source) -> FixRule:
     tree = _parse(source, "rule", _RULE_FORM)
-    head, body, (value, real) = tree.children
-    if tree.data == "cell_rule":
-        return FixRule(Selection(head.strip(), Sentence(body, source), source), value, real, source)
-    numbers: set[int] = set()
-    for item in (item for level in body for item in level):
-        if isinstance(item.value, str):
-            raise InputError("betas are fixed by number", _RULE_FORM, source.place(item.start, item.end))
-        numbers.update(item.value)
-    return FixRule(tuple(sorted(numbers)), value, real, source)
+    head, *phrase, (value, real) = tree.children
+    target = Selection(head.strip(), Sentence(phrase[0], source), source) if phrase else head
+    return FixRule(target, value, real, source)

@@ -12,6 +12,7 @@ FORMAT = 1
 Positive = Annotated[float, Meta(gt=0, description="a number above 0")]
 Count = Annotated[int, Meta(ge=1, le=1_000_000, description="a whole number from 1 to 1,000,000")]
 Whole = Annotated[int, Meta(ge=0, le=2**63 - 1, description="a whole number, 0 or more")]
+Order = Annotated[int, Meta(ge=2, le=100, description="a whole number from 2 to 100")]
 Names = tuple[str, ...]
 Numbers = tuple[float, ...]
 
@@ -66,6 +67,7 @@ class FitTable(Table, frozen=True, kw_only=True):
     fix_first_encounter: bool | None = None
     max_iterations: Whole | None = None
     hessian: bool | None = None
+    quadrature: Order | Literal["auto"] | None = None
     at: dict[str, Numbers] | None = None
     fix: Names = ()
 

@@ -61,6 +61,7 @@ class FitOptions(Struct, frozen=True, kw_only=True):
     fix_first_encounter: bool = True
     max_iterations: int | None = None  # 0 evaluates at the starting values
     hessian: bool = True
+    quadrature: int | Literal["auto"] = "auto"  # a number asks for that many plain Gauss-Hermite nodes
     at: dict[str, tuple[float, ...]] = {}  # individual covariate: values at which to report estimates
 
 

@@ -1,0 +1,108 @@
+"""Random patterns, sentences and data for the property tests."""
+
+import itertools
+
+import numpy as np
+
+from tests.support.models import histories, model
+
+
+def _pattern(random, height, width, most_free=9):
+    rows = []
+    for _ in range(height):
+        row = ["-"] * width
+        star, *free = random.permutation(width)[: 1 + min(most_free, random.integers(width))]
+        row[star] = "*"
+        for column in free:
+            row[column] = "x"
+        rows.append(row)
+    return rows
+
+
+def _chain(random, block, height, width, most_free=9):
+    """One to three steps, perhaps rectangular, whose product has this size."""
+    sizes = [height, *random.integers(2, 5, size=random.choice([0, 0, 1, 1, 2])), width]
+    patterns = [_pattern(random, *size, most_free if k == 0 else 9) for k, size in enumerate(itertools.pairwise(sizes))]
+    return [(block, f"{block}{k}", ";".join(map(" ".join, rows))) for k, rows in enumerate(patterns)]
+
+
+def _factor(random, block, cohorts):
+    keywords = ["i", "t", "a", "g", "f", "to", "t", "f", "to", "both"] + ["c"] * cohorts
+    keyword = random.choice(keywords + ["firste", "nexte"] * (block == "event"))
+    if keyword in ("i", "firste", "nexte") or random.random() < 0.5:
+        return keyword
+    return f"{keyword}({random.choice(['1', '2', '1 3,2', '2,1', '1:2,3:9', '1_2', '2;3', '1:2:5,2', '1 2,2 3'])})"
+
+
+def sentence(random, block, cohorts, depth=2):
+    if depth == 0 or random.random() < 0.2:
+        return "t(1_3)*x(1)" if random.random() < 0.1 else _factor(random, block, cohorts)
+    operator = random.choice(["+", "+", ".", ".", "&"])
+    parts = [sentence(random, block, cohorts, depth - 1) for _ in range(2 + (operator == "+") * random.integers(2))]
+    if operator == "+" and depth == 2 and random.random() < 0.4:
+        parts.insert(random.integers(1, len(parts) + 1), "others")
+    return f"[{operator.join(parts)}]"
+
+
+def generated_model(seed, individual="", conditioning=None, link="logit"):
+    """`individual` is a term, such as "ind", that one step gets."""
+    random = np.random.default_rng(seed)
+    states, events, occasions = int(random.integers(2, 5)), int(random.integers(2, 4)), int(random.integers(3, 5))
+    age_classes, unequal = int(random.integers(1, occasions)), random.random() < 0.3
+    steps = [
+        *_chain(random, "initial", 1, states - 1),
+        *_chain(random, "transition", states, states, 1 if unequal else 9),
+        *_chain(random, "event", states, events),
+    ]
+    sentences = {name: sentence(random, block, age_classes == occasions - 1) for block, name, _ in steps}
+    with_free = [(name, pattern) for _, name, pattern in steps if "x" in pattern]
+    fix = []
+    if individual and with_free:
+        sentences[with_free[random.integers(len(with_free))][0]] += f"+{individual}"
+    if link == "identity":
+        sentences = {name: str(random.choice(["i", "f.to", "t", "a.g", "to"])) for name in sentences}
+    elif with_free and random.random() < 0.4:
+        name, pattern = with_free[random.integers(len(with_free))]
+        row, signs = next((k, row.split()) for k, row in enumerate(pattern.split(";"), 1) if "x" in row)
+        fix = [f"{name}: f({row}).to({signs.index('x') + 1}).t(2) = {random.choice([0, 0.3, 1])}"]
+    return model(
+        steps,
+        occasions,
+        int(random.integers(1, 3)),
+        shortcuts={"both": "f(1,2:9)+t(2)"},
+        covariates={"rain": [0.5, -1.2, 2.0]},
+        fix=fix,
+        per_unit_time=["transition0"] * unequal,
+        sampling={
+            "intervals": tuple(random.uniform(0.4, 2, occasions - 1)),
+            "covariates": ("mass",) * bool(individual),
+        },
+        options={"fix_first_encounter": False},
+        spec={
+            "age_classes": age_classes,
+            "link": link,
+            "conditioning": conditioning or random.choice(["first capture"] * 2 + ["first occasion", "seen once"]),
+        },
+        **sentences,
+    )
+
+
+def generated_data(seed, spec, probability, most=25):
+    """Histories that are possible, with removals, missed visits and repeats; None if there are none."""
+    random = np.random.default_rng(seed)
+    occasions, count = spec.sampling.occasions, 300
+    events = random.integers(len(spec.events), size=(count, occasions)) * (random.random((count, occasions)) < 0.7)
+    events[random.random(events.shape) < 0.08] = -1
+    groups, removed = random.integers(len(spec.sampling.groups), size=count), random.random(count) < 0.15
+    usable = (
+        k
+        for k in range(count)
+        if (events[k].max() > 0 or spec.conditioning == "first occasion")
+        and probability(events[k], groups[k], removed[k]) > 1e-9
+    )
+    rows = list(itertools.islice(usable, most))
+    if not rows:
+        return None
+    rows += rows[:3]
+    covariates = random.choice([-1.0, 0.3, 1.1], size=len(rows)) if spec.sampling.covariates else None
+    return histories(spec, events[rows], random.integers(1, 5, len(rows)), groups[rows], removed[rows], covariates)
