@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 
+from esurge_py import limits
 from esurge_py.errors import InputError, Place, Source, suggestion
 from esurge_py.files.tables import Row, Table, parse_number, read_table
 from esurge_py.project.entries import Entry, check_count
@@ -11,6 +12,8 @@ from esurge_py.project.schema import ModelTable
 from esurge_py.project.structure import Structure
 
 _COLUMNS = ("model", "fix", "start", "effects", "c_hat")
+_WIDEST = 200
+_NOTES = re.compile(r"#.*|notes?|comments?|description", re.IGNORECASE)
 
 
 def list_entries(path: Path, structure: Structure) -> list[Entry]:
@@ -19,10 +22,10 @@ def list_entries(path: Path, structure: Structure) -> list[Entry]:
     if not rows:
         raise InputError("the list has no models", "Add a row for each model.", table.place(header))
     check_count(len(rows), Place(table.file))
+    limits.enforce("columns", len(header.cells), _WIDEST, "Check that this is a model list.", Place(table.file))
     steps, others = _columns(table, header, [step.name for step in structure.steps])
-    named = {*steps.values(), *others.values()}
     for row in rows:
-        _check_row(table, row, named)
+        _check_row(table, header, row)
     return [_entry(table, row, steps, others, structure) for row in rows]
 
 
@@ -31,7 +34,7 @@ def _columns(table: Table, header: Row, names: list[str]) -> tuple[dict[str, int
     steps: dict[str, int] = {}
     others: dict[str, int] = {}
     for column, heading in enumerate(header.cells):
-        if not heading:
+        if not heading or (_NOTES.fullmatch(heading) and heading not in names):
             continue
         own = match(re.sub(r"[ -]", "_", heading), _COLUMNS)
         name, found = (own, others) if own else (match(heading, names), steps)
@@ -44,19 +47,27 @@ def _columns(table: Table, header: Row, names: list[str]) -> tuple[dict[str, int
     return steps, others
 
 
-def _check_row(table: Table, row: Row, named: set[int]) -> None:
+def _check_row(table: Table, header: Row, row: Row) -> None:
     """A sentence that the delimiter has cut in two would shift the cells after it."""
     remedy = "If a cell holds the sign that separates the columns, put it in quotes, or separate them with |."
     for column, cell in enumerate(row.cells):
-        if cell and column not in named:
+        # R's write.csv puts row names in a first column with no heading.
+        if cell and column and not header.cell(column):
             raise InputError("this cell is under no heading", remedy, table.place(row, column))
-        if cell.count("(") > cell.count(")") and any(c.count(")") > c.count("(") for c in row.cells[column:]):
+        if _open_brackets(cell) > 0 and _open_brackets("".join(row.cells[column:])) <= 0:
             raise InputError("a bracket opens here and closes in a later cell", remedy, table.place(row, column))
 
 
+def _open_brackets(text: str) -> int:
+    return text.count("(") - text.count(")")
+
+
 def _entry(table: Table, row: Row, steps: dict[str, int], others: dict[str, int], structure: Structure) -> Entry:
+    def filled(column: int) -> str:
+        return "" if row.cell(column) == "NA" else row.cell(column)  # how R writes an empty cell
+
     def cell(heading: str) -> str:
-        return row.cell(others[heading]) if heading in others else ""
+        return filled(others[heading]) if heading in others else ""
 
     def source(text: str) -> Source:
         return Source(text.replace("\n", " "), table.file, row.line)
@@ -68,7 +79,7 @@ def _entry(table: Table, row: Row, steps: dict[str, int], others: dict[str, int]
         c_hat=_c_hat(table, row, others["c_hat"]) if cell("c_hat") else None,
         effects=tuple(label.strip() for label in re.split(r"[;,\n]", cell("effects")) if label.strip()),
     )
-    sentences = {step: source(row.cell(column)) for step, column in steps.items() if row.cell(column)}
+    sentences = {step: source(row.cell(column)) for step, column in steps.items() if filled(column)}
     fix = tuple(map(source, _split_rules(cell("fix"))))
     return Entry(name, source(name), structure, model, sentences, fix, table.place(row, others.get("start")))
 

@@ -18,6 +18,8 @@ BACKSLASH_REMEDY = (
     "\"C:/data/birds.inp\", or between single quotes, as in 'C:\\data\\birds.inp'."
 )
 
+_ITEMS = 200_000
+_KEPT = 500  # characters on each side of a place
 # The closing quotes are optional so that one pass is enough on broken text too.
 _TOKEN = re.compile(
     r"""(?P<skip>[ \t]++|\#[^\n]*+)
@@ -56,7 +58,7 @@ class TomlFile:
         self.path = path
         self._text = read_text(path)
         self._line_starts = [0, *(match.end() for match in re.finditer("\n", self._text))]
-        self._check_nesting()
+        self._check_size()
         self.content = self._parse()
         index = _Index(self._text)
         self._keys, self._values = index.keys, index.values
@@ -91,20 +93,25 @@ class TomlFile:
         return Source(text, str(self.path), bisect_right(self._line_starts, opening.end()))
 
     def _place(self, start: int, end: int) -> Place:
-        place = Source(self._text, str(self.path), 1).place(start, end)
-        width = max(1, min(place.width, len(place.text) - place.start))
-        return Place(place.file, place.line, place.text, place.start, width)
+        line = bisect_right(self._line_starts, start)
+        first, last = self._line_starts[line - 1], self._text.find("\n", start)
+        last = len(self._text) if last < 0 else last
+        # A project written on one line would otherwise be copied once for each of its models.
+        first, last = max(first, start - _KEPT), min(last, start + _KEPT)
+        return Place(str(self.path), line, self._text[first:last], start - first, max(1, min(end, last) - start))
 
-    def _check_nesting(self) -> None:
+    def _check_size(self) -> None:
         """Before tomllib, which recurses on brackets and is quadratic in the dots of a key."""
-        depth = dots = 0
+        depth = dots = items = 0
         for token in _tokens(self._text):
             sign = token[0]
             depth = max(0, depth + (sign in ("[", "{")) - (sign in ("]", "}")))
             dots = 0 if sign in ("\n", ",", "=") else dots + (sign == ".")
-            if max(depth, dots) > limits.NESTING:
+            items += sign in (",", "=", "[", "{")
+            if max(depth, dots) > limits.NESTING or items > _ITEMS:
                 remedy = "Check that this is a project file."
                 place = self._place(*token.span())
+                limits.enforce("keys and values", items, _ITEMS, "Split the project.", place)
                 limits.enforce("nested brackets or keys", max(depth, dots), limits.NESTING, remedy, place)
 
     def _parse(self) -> dict[str, Any]:
@@ -124,7 +131,7 @@ class TomlFile:
             remedy = "Keep one of them. Each step and each model needs a heading of its own, as in [[model]]."
             return InputError("this key or table is given twice", remedy, place)
         for pattern, problem, remedy in _SYNTAX_FAULTS:
-            if re.search(pattern, place.text[:1000]):
+            if re.search(pattern, place.text):
                 return InputError(problem, remedy, place)
         return InputError(f"this cannot be read as TOML ({reason[:100]})", _remedy(reason), place)
 

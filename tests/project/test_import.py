@@ -98,6 +98,11 @@ def test_a_wrong_deviance_or_number_of_betas_is_reported(write, esurge):
     assert only_model(imported).start is None
 
 
+def test_a_random_effect_keeps_the_order_of_its_quadrature(write):
+    text = report(FREE, 1, sentence="i+ind", fixed=[(3, 1)]) + "Order for the Gauss-Hermite interpolation : 9.0"
+    assert only_model(import_esurge(write("m.out", text))).options.quadrature == 9
+
+
 def test_groups_of_a_headed_file(write):
     rows = [f"{h} {n} {sex}" for h, counts in samples.HISTORIES.items() for n, sex in zip(counts, "FM", strict=True)]
     data = write("headed.txt", "\n".join(["H: S: $COV:sex", *rows]))
@@ -120,7 +125,7 @@ def test_a_session_with_differing_patterns_and_missing_reports(write, esurge):
         ("flipped", False),
         ("renamed", True),
     ]
-    assert [need.split("'")[1] for need in document["needs"]] == ["gone", "stale"]
+    assert [need.split("'")[1] for need in document["needs"]] == ["gone", "stale", "flipped"]
     first, flipped, renamed = load_project(document["project"]).models
     assert [m.steps[1].pattern.rows[0] for m in (first, flipped)] == [("s", "*"), ("*", "s")]
     assert [m.shortcuts["sex"].text for m in (first, flipped)] == ["g(1,2)", "g(2,1)"]
@@ -162,8 +167,9 @@ def test_nothing_is_overwritten_or_half_written(write, tmp_path, esurge):
         (report(FREE, 1).replace("able) : 0", "able) : 1"), "Markovian"),
         (report(FREE, 1).replace("Fix(values)", "Fix(values) 1,"), "do not pair"),
         (samples.session(("gone", 1)), "gone.out"),
+        (report(FREE, 1) + "x\n" * 100_001, "too many lines"),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_faults(write, text, words):
     with pytest.raises(InputError, match=words):

@@ -230,6 +230,7 @@ def test_faults_in_the_basic_tables(load, old, new, line, words):
         ('[[model]]\nname = "time"\n[[model]]\nname = "b"\nstart = "tim"', 28, "Did you mean 'time'"),
         ('[[model]]\nname = "a"\nstart = "b"\n[[model]]\nname = "b"\nstart = "a"', 26, "a -> b -> a"),
         ("[[model]]\n" + "".join(f"gemaco.{s} = {['i'] * 99}\n" for s in ("pi", "phi", "p")), 24, "models"),
+        ("x = [" + "1," * 200_000, 24, "keys and values"),
         ("x = " + "[" * 9999, 24, "nested"),
         ("x" + ".x" * 9999 + " = 1", 24, "nested"),
     ],

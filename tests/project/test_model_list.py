@@ -32,6 +32,12 @@ def test_every_kind_of_list_gives_the_same_models(load, write, tmp_path, kind):
     assert {(s.file, s.line) for s in (flood.origin, flood.steps[1].sentence, *flood.fix)} == {(str(path), 5)}
 
 
+def test_a_list_as_r_writes_it(load, write):
+    text = '"","model","phi","c_hat","Notes"\n"1","a",NA,NA,"best so far"\n"2","b","t",2,NA\n'
+    models = load(models=write("list.csv", text)).models
+    assert [(m.name, m.steps[1].sentence.text, m.options.c_hat) for m in models] == [("a", "i", 1), ("b", "t", 2)]
+
+
 def test_a_model_may_have_a_number_for_its_name(load, write):
     assert load(models=write("list.txt", "model|start\n1|\n2|1\n")).models[1].start == "1"
 

@@ -112,13 +112,15 @@ def _model(plan: Plan, record: ModelRecord, shared: dict[str, Source], sampling:
     for name, source in shortcuts.beside(record.file, sentences, table).items():
         table[name] = source
         plan.notes.append(f"The shortcut '{name}' is taken from {Path(source.file).name}.")
-    if record.age_classes is None and _AGE_WORDS & shortcuts.words_used(sentences, table):
+    words = shortcuts.words_used(sentences, table)
+    if record.age_classes is None and _AGE_WORDS & words:
         plan.needs.append(
             "Set `age_classes` under [structure] to the number that you gave E-SURGE. This file does not "
             "state it, and without it every age is a class of its own."
         )
     files = _covariate_files(plan, record, steps, table)
     read = {path: read_covariates(path) for path in set(files.values()) if path.is_absolute()}
+    integrated = "ind" in words and record.deviance is not None
     spec = ModelSpec(
         name=" ".join(record.name.split()),
         sampling=sampling,
@@ -131,7 +133,7 @@ def _model(plan: Plan, record: ModelRecord, shared: dict[str, Source], sampling:
         link=record.link,
         fix=tuple(entry.rule() for entry in record.fixed),
         start=tuple(record.estimates) or None,
-        options=FitOptions(c_hat=record.c_hat),
+        options=FitOptions(c_hat=record.c_hat, quadrature=record.quadrature if integrated else "auto"),
         origin=Source("", str(record.file)),
     )
     return PlannedModel(spec, record.deviance, files, tuple(record.fixed))

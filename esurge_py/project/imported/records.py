@@ -42,6 +42,7 @@ class ModelRecord:
     link: Link = "logit"
     conditioning: Conditioning = "first capture"
     c_hat: float = 1.0
+    quadrature: int = 15  # E-SURGE's usual order; only its .out file states it
     deviance: float | None = None
     estimates: list[float] = field(default_factory=list)  # as listed, which leaves fixed betas out
     fixed: list[Fixed] = field(default_factory=list)

@@ -1,19 +1,22 @@
 """E-SURGE's results. Its `.out` report and its workbook have the same wording, line for row."""
 
 import re
-from collections.abc import Iterator
-from itertools import groupby
+from collections.abc import Iterable, Iterator
+from itertools import chain, groupby
 from pathlib import Path
 
 from esurge_py import limits
 from esurge_py.errors import InputError, Place, Source
 from esurge_py.files.sheets import sheet_rows
+from esurge_py.files.tables import text_lines
 from esurge_py.files.text import plain
 from esurge_py.project.esurge_files import add_shortcut
 from esurge_py.project.imported.records import Fixed, ModelRecord, StepRecord
 from esurge_py.project.lines import numbers_in, pattern_of, whole_line
 from esurge_py.project.spec import BLOCKS, Conditioning
 
+_REPORT_LINES = 5_000_000
+_READ_LINES = 100_000
 _UNEDITED = "Import the file as E-SURGE wrote it."
 _CONDITIONING: tuple[Conditioning, ...] = ("first capture", "first occasion", "seen once")
 _NO_FILE = ("", "defaultfile")
@@ -23,6 +26,7 @@ _FORMS = {
     "groups": r"number of groups\s*:",
     "age_classes": r"number of age classes\s*:",
     "link": r"link function\s*:",
+    "quadrature": r"order for the gauss-hermite[^:]{0,40}:",
     "deviance": r"dev\(pi,phi,b\)\s*=",
     "c_hat": r"c hat[^:]{0,60}:",
     "model_type": r"model type[^:]{0,80}:",
@@ -42,9 +46,11 @@ Entry = tuple[str, Source, Source]  # the kind of line, the whole line, and what
 
 
 def read_report(path: Path, text: str) -> ModelRecord:
-    rows = enumerate(text.split("\n"), 1)
-    lines = (Source(plain(row).strip(), str(path), n) for n, row in rows if row.strip() and row[:4] != "Par#")
-    entries = list(map(_entry, lines))
+    limits.enforce("lines", text.count("\n"), _REPORT_LINES, _UNEDITED, Place(str(path)))
+    rows = enumerate(text_lines(text), 1)
+    entries = _entries(
+        Source(row, str(path), n) for n, row in rows if row and not row[:9].lstrip().lower().startswith("par#")
+    )
     labels = [re.split(r"-\s*step", rest.text, flags=re.I)[0] for kind, _, rest in entries if kind == "label"]
     estimates = [_first_number(rest, line) for kind, line, rest in entries if kind == "beta"]
     return _record(path, entries, labels, estimates)
@@ -53,11 +59,11 @@ def read_report(path: Path, text: str) -> ModelRecord:
 def read_workbook(path: Path, content: bytes) -> ModelRecord:
     def lines(sheet: str) -> Iterator[Source]:
         for number, cells in sheet_rows(content, str(path), sheet):
-            yield Source(plain(" ".join(filter(None, cells))), f"{path}, sheet '{sheet}'", number)
+            yield Source(" ".join(filter(None, cells)), f"{path}, sheet '{sheet}'", number)
 
-    entries = [_entry(line) for sheet in ("Model definition", "INFO", "IVFV", "Deviance") for line in lines(sheet)]
+    entries = _entries(chain.from_iterable(map(lines, ("Model definition", "INFO", "IVFV", "Deviance"))))
     estimates = []
-    for line in lines("Beta"):
+    for _, line, _ in _entries(lines("Beta")):
         # Users add notes beside and below the betas.
         index, _, rest = line.text.partition(" ")
         if index.isdigit():
@@ -72,6 +78,19 @@ def _workbook_labels(path: Path, content: bytes) -> list[str]:
         return [label for (label, _), _ in groupby((c[0], c[6]) for c in rows if len(c) > 6 and c[6].isdigit())]
     except InputError:
         return []
+
+
+def _entries(lines: Iterable[Source]) -> list[Entry]:
+    entries, size = [], 0
+    for number, line in enumerate(lines, 1):
+        size += len(line.text)
+        if number > _READ_LINES or size > limits.DEFINITION_BYTES:
+            place = Place(line.file, line.line)
+            limits.enforce("lines besides the parameters", number, _READ_LINES, _UNEDITED, place)
+            limits.enforce("characters besides the parameters", size, limits.DEFINITION_BYTES, _UNEDITED, place)
+        if text := plain(line.text).strip():
+            entries.append(_entry(Source(text, line.file, line.line)))
+    return entries
 
 
 def _entry(line: Source) -> Entry:
@@ -148,6 +167,8 @@ def _read_settings(record: ModelRecord, found: dict[str, tuple[Source, Source]])
     record.age_classes = int(number("age_classes", 1, limits.OCCASIONS))
     record.deviance = number("deviance", -float("inf"), whole=False)
     record.c_hat = number("c_hat", 1e-6, whole=False)
+    if "quadrature" in found:
+        record.quadrature = int(number("quadrature", 0))
     if "conditioning" in found:
         record.conditioning = _CONDITIONING[int(number("conditioning", 0, 2))]
     if "model_type" in found and number("model_type", 0):

@@ -20,6 +20,7 @@ _WIDTH = 100
 _DEFAULTS = asdict(FitOptions()) | {"age_classes": None, "link": "logit"}
 _REMARKS = {
     "fix_first_encounter": "false: the first-encounter beta is estimated, as it was in the imported fit",
+    "quadrature": "A fixed number of nodes, as in the imported fit. Remove it for an accurate integral.",
     "start": "The imported estimates, one for each beta. Remove them if you change a sentence.",
     "fix": "Betas are fixed by number, so check these if you change a sentence.",
 }
