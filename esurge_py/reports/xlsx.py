@@ -1,0 +1,153 @@
+"""Write a workbook. openpyxl makes the file, its styles and its sheets, and the rows are put in as text.
+
+Its own object per cell takes 14 µs, which would make a long `Parameters` sheet slower than the fit.
+"""
+
+import io
+import math
+import re
+import zipfile
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any, Literal, NamedTuple
+
+from esurge_py.analysis.table import Value
+from esurge_py.errors import OutputError
+from esurge_py.files.cells import workbook_text
+from esurge_py.files.sheets import SHEET_COLUMNS, SHEET_ROWS
+from esurge_py.reports.listing import Run
+
+Look = Literal["plain", "heading", "bold", "left", "wrapped", "decimal", "criterion", "small", "doubtful"]
+
+_ROW = "\0"  # stands for the row's number, and cannot occur in a cell
+_ROWS_PER_WRITE = 500
+_EXCEL_ESCAPE = re.compile(r"_(?=x[0-9A-Fa-f]{4}_)")
+_MARKUP = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;", "\r": "&#13;"})
+
+
+class Styled(NamedTuple):
+    value: Value
+    look: Look
+
+
+Cell = Value | Styled
+Row = Sequence[Cell]
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """`rows` come first and then those of the `runs`. None and NaN leave a cell empty."""
+
+    name: str
+    rows: Sequence[Row]
+    widths: Sequence[float]
+    runs: Sequence[Run] = ()
+    has_header: bool = False  # so that the first row stays in view
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        widths = [*map(len, self.rows), *(run.width for run in self.runs)]
+        return len(self.rows) + sum(map(len, self.runs)), max(widths, default=0)
+
+
+def styled(values: Iterable[Value], look: Look) -> list[Cell]:
+    return [Styled(value, look) for value in values]
+
+
+def xlsx_bytes(sheets: Sequence[Sheet]) -> bytes:
+    for sheet in sheets:
+        if sheet.shape[0] > SHEET_ROWS or sheet.shape[1] > SHEET_COLUMNS:
+            problem = f"the sheet '{sheet.name}' is too large for a workbook"
+            raise OutputError(problem, "Read the estimates from the model's .json file.")
+    frame, parts, writer = _frame(sheets)
+    content = io.BytesIO()
+    with zipfile.ZipFile(frame) as source, zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as book:
+        for name in source.namelist():
+            with book.open(name, "w") as part:
+                part.writelines(writer.sheet(parts[name], source.read(name)) if name in parts else [source.read(name)])
+    return content.getvalue()
+
+
+def _frame(sheets: Sequence[Sheet]) -> tuple[io.BytesIO, dict[str, Sheet], "_Writer"]:
+    """The workbook with no cells, its sheets by their names in the archive, and a writer that knows its styles."""
+    from openpyxl import Workbook
+    from openpyxl.utils import get_column_letter
+
+    book = Workbook()
+    book.properties.creator = "esurge-py"
+    book.remove(book.active)
+    letters = [get_column_letter(k + 1) for k in range(max(max(s.shape[1], len(s.widths), 1) for s in sheets))]
+    for sheet in sheets:
+        page = book.create_sheet(sheet.name)
+        page.freeze_panes = "A2" if sheet.has_header else None
+        page.page_setup.orientation, page.page_setup.fitToHeight = "landscape", 0
+        page.sheet_properties.pageSetUpPr.fitToPage = True
+        for letter, width in zip(letters, sheet.widths, strict=False):
+            page.column_dimensions[letter].width = width
+    writer, frame = _Writer(letters, _styles(book.worksheets[0])), io.BytesIO()
+    book.save(frame)
+    return frame, {page.path.lstrip("/"): sheet for page, sheet in zip(book.worksheets, sheets, strict=True)}, writer
+
+
+def _styles(page: Any) -> dict[tuple[Look, bool], str]:
+    """The style attribute of each look, without and with the mark that keeps `=1+1` text when it is edited."""
+    from openpyxl.cell import WriteOnlyCell
+    from openpyxl.styles import Alignment, Font, PatternFill
+
+    bold, left = Font("Calibri", 11, b=True), Alignment(horizontal="left", vertical="top")
+    looks: dict[Look, dict[str, Any]] = {
+        "plain": {},
+        "heading": {"font": bold, "fill": PatternFill("solid", "FFDDE6F0"), "alignment": Alignment("center")},
+        "bold": {"font": bold, "alignment": left},
+        "left": {"alignment": left},
+        "wrapped": {"alignment": Alignment(horizontal="left", vertical="top", wrap_text=True)},
+        "decimal": {"number_format": "0.000000"},
+        "criterion": {"number_format": "0.000", "alignment": left},
+        "small": {"number_format": "0.0E+00", "alignment": left},
+        "doubtful": {"number_format": "0.000000", "font": Font("Calibri", 11, i=True, color="FFB03A2E")},
+    }
+    styles = {}
+    for look, settings in looks.items():
+        for quoted in (False, True):
+            cell = WriteOnlyCell(page)
+            for name, setting in (settings | {"quotePrefix": quoted}).items():
+                setattr(cell, name, setting)
+            styles[look, quoted] = f' s="{cell.style_id}"' if cell.style_id else ""
+    return styles
+
+
+class _Writer:
+    def __init__(self, letters: list[str], styles: dict[tuple[Look, bool], str]) -> None:
+        self._letters, self._styles = letters, styles
+
+    def sheet(self, sheet: Sheet, empty: bytes) -> Iterator[bytes]:
+        rows, columns = sheet.shape
+        extent = f'<dimension ref="A1:{self._letters[max(columns, 1) - 1]}{max(rows, 1)}"'
+        before, after = re.split(rb"<sheetData\s*(?:/>|></sheetData>)", empty)
+        yield re.sub(rb'<dimension ref="[^"]*"', extent.encode(), before) + b"<sheetData>"
+        numbered = (
+            f'<row r="{_ROW}">{cells}</row>'.replace(_ROW, str(k)) for k, cells in enumerate(self._rows(sheet), 1)
+        )
+        while text := "".join(islice(numbered, _ROWS_PER_WRITE)):
+            yield text.encode()
+        yield b"</sheetData>" + after
+
+    def _rows(self, sheet: Sheet) -> Iterator[str]:
+        yield from (self._cells(0, row) for row in sheet.rows)
+        for run in sheet.runs:
+            yield from run.lines(self._cells)
+
+    def _cells(self, first: int, row: Row) -> str:
+        return "".join(map(self._cell, self._letters[first : first + len(row)], row))
+
+    def _cell(self, letter: str, cell: Cell) -> str:
+        value, look = cell if isinstance(cell, Styled) else (cell, "decimal" if isinstance(cell, float) else "plain")
+        if isinstance(value, str):
+            text = _EXCEL_ESCAPE.sub("_x005F_", workbook_text(value)).translate(_MARKUP)
+            style = self._styles[look, value.startswith(("=", "+", "-", "@", "#"))]
+            space = ' xml:space="preserve"' * (text != text.strip())
+            return f'<c r="{letter}{_ROW}"{style} t="inlineStr"><is><t{space}>{text}</t></is></c>'
+        if value is None or not math.isfinite(value):
+            return ""
+        return f'<c r="{letter}{_ROW}"{self._styles[look, False]}><v>{value + 0}</v></c>'
