@@ -229,6 +229,30 @@ def test_our_workbook_gives_the_same_model_back(load, write, tmp_path):
     assert again.histories.fingerprint == project.histories.fingerprint
 
 
+def test_fit_import_and_refit_agree_after_the_folder_has_moved(load, tmp_path, tmp_path_factory, esurge):
+    def fitted(project):
+        result = esurge("fit", project, "--json", "--jobs", 1)
+        assert result.exit_code == 0, result.stderr
+        return json.loads(result.stdout)["models"][0]
+
+    more = """[covariates]\nrain = [0.5, -1, 2]\n[fit]\nc_hat = 1.5
+[[model]]\nname = "phi(sex+rain)/p"\ngemaco.phi = "g(female, male)+x(rain)"\nfix = "p: t(3) = 0.5"
+"""
+    first = fitted(load(more).path)
+    moved = shutil.move(tmp_path, tmp_path_factory.mktemp("elsewhere") / "moved")
+    (book,) = (path for path in (moved / "results").glob("*.xlsx") if path.stem != "models")
+    imported = import_esurge(book, out=moved / "again")
+    assert imported.models[0].agrees
+    with pytest.raises(InputError, match="Import the workbook"):
+        import_esurge(book.with_suffix(".out"))
+    second = fitted(imported.project)
+    assert (second["name"], second["rank"]) == (first["name"], first["rank"])
+    assert second["qaic"] == pytest.approx(first["qaic"], abs=1e-6)
+    for old, new in zip(first["betas"], second["betas"], strict=True):
+        assert (new["name"], new["fixed"]) == (old["name"], old["fixed"])
+        assert [new["estimate"], new["se"]] == pytest.approx([old["estimate"], old["se"]], abs=1e-4)
+
+
 def test_an_ivfv_file_comes_back_as_rules(load, write, tmp_path):
     write("m.fix", samples.IVFV)
     project = load('[[model]]\nivfv = "m.fix"')

@@ -30,6 +30,9 @@ def read_source(path: Path, content: bytes) -> Session:
         return Session([read_workbook(path, content)])
     text = decode(content, str(path))
     lines = "\n".join(line.strip()[:500] for line in text[:_HEAD].split("\n") if re.search(r"\w", line))
+    if lines.startswith("esurge-py"):
+        remedy = f"Import the workbook of the same fit, {path.stem}.xlsx."
+        raise InputError("a report from `esurge fit` does not hold the whole model", remedy, Place(str(path)))
     kind = next((kind for kind, form in _KINDS.items() if re.search(form, lines, re.I | re.M)), None)
     if kind is None and re.match(r"[0-9]+\n\w+\s*\[", lines):
         remedy = "Import a model's file from the same folder, or name it as `shortcuts` under [structure]."
