@@ -132,38 +132,50 @@ class Inference:
         design = self.design
         features = typical_features(design, covariates)
         value = np.clip(probabilities(design, self.coefficients, features), 0, 1)
-        rest, slopes = complements(design, value), self.jacobian(covariates)
-        near = np.minimum(value, rest) < NEAR_BOUNDARY
+        rest = complements(design, value)
+        variance, status = self._judged(value, rest, features, self.design.free)
+        usable = status == "ok"
+        if (held := self._held()).any():
+            variance_if_held, status_if_held = self._judged(value, rest, features, self.design.free & ~held)
+            variance, usable = np.where(usable, variance, variance_if_held), usable | (status_if_held == "ok")
+        se = np.where(status == "fixed", 0, np.where(usable, np.sqrt(variance), np.nan))
+        return Estimates(value, se, *logit_interval(value, rest, se), status)
+
+    def _judged(self, value: Floats, rest: Floats, features: Floats, free: Flags) -> tuple[Floats, NDArray[np.object_]]:
+        """Each slot's variance and status, if these betas are the free ones."""
+        design = self.design
+        slopes, least = jacobian(design, self.coefficients, features) * free, np.minimum(value, rest)
         if self.fit.curvature:
             variance = np.maximum(np.einsum("ij,ij->i", slopes @ self.covariance, slopes), 0)
             loose = is_swamped(variance, np.square(slopes @ self.flat.T).sum(axis=1), value * rest)
         else:
             variance = np.full(len(value), np.nan)
-            loose = near & (slopes @ (np.array(self.fit.statuses) == "boundary") != 0)
-        loose |= np.minimum(value, rest) < (1e-7 if design.spec.link == "identity" else 1e-100)
-        status = np.where(loose, np.where(near, "boundary", "not estimable"), "ok").astype(object)
-        status[self._redundant(features)] = "not estimable"
-        status[~self._moving(features)] = "fixed"
-        se = np.where(status == "fixed", 0, np.where(status == "ok", np.sqrt(variance), np.nan))
-        return Estimates(value, se, *logit_interval(value, rest, se), status)
+            loose = (least < NEAR_BOUNDARY) & slopes[:, np.array(self.fit.statuses) == "boundary"].any(axis=1)
+        loose |= least < (1e-7 if design.spec.link == "identity" else 1e-100)
+        status = np.where(loose, np.where(least < NEAR_BOUNDARY, "boundary", "not estimable"), "ok").astype(object)
+        if self.fit.redundancy.directions:
+            point, directions = np.array(self.fit.redundancy.coefficients), self._rows(self.fit.redundancy.directions)
+            there = probabilities(design, point, features)
+            moves = np.linalg.norm((jacobian(design, point, features) * free) @ directions.T, axis=1)
+            status[moves > TRACE * there * complements(design, there)] = "not estimable"
+        status[~jacobian(design, 0 * self.coefficients, features)[:, free].any(axis=1)] = "fixed"
+        return variance, status
+
+    def _held(self) -> Flags:
+        """In a model that was only evaluated, the betas that no history depends on.
+
+        They are the user's own numbers, not estimates. Probabilities that use them stay flagged, but get the
+        error that follows from the other betas, so that an evaluation can be set beside E-SURGE's output.
+        """
+        if self.fit.search.starts or not self.fit.curvature or not self.fit.redundancy.directions:
+            return np.zeros(len(self.coefficients), dtype=bool)
+        redundant = np.linalg.qr(self._rows(self.fit.redundancy.directions).T)[0]
+        return np.square(redundant).sum(axis=1) > 1 - 1e-12
 
     @cached_property
     def reported(self) -> Estimates:
         """The slots at the covariates' means."""
         return self.slots()
-
-    def _moving(self, features: Floats) -> Flags:
-        """The slots that some free beta changes."""
-        return np.asarray(jacobian(self.design, 0 * self.coefficients, features)[:, self.design.free].any(axis=1))
-
-    def _redundant(self, features: Floats) -> Flags:
-        redundancy = self.fit.redundancy
-        if not redundancy.directions:
-            return np.zeros(len(self.design.links.fixed), dtype=bool)
-        point = np.array(redundancy.coefficients)
-        value = probabilities(self.design, point, features)
-        moves = np.linalg.norm(jacobian(self.design, point, features) @ self._rows(redundancy.directions).T, axis=1)
-        return moves > TRACE * value * complements(self.design, value)
 
     def chosen_covariates(self) -> list[dict[str, float]]:
         """Each combination of the values under `at` that matters to this model, by covariate name."""
