@@ -76,7 +76,9 @@ def one_line(text: str) -> str:
 
 
 def estimate_at(estimates: Estimates, index: int) -> tuple[float, float, float, float]:
-    """In the order of E-SURGE's columns: value, lower limit, upper limit, SE."""
+    """In the order of E-SURGE's columns: value, lower limit, upper limit, SE. What is flagged has only its value."""
+    if is_doubtful(estimates.status[index]):
+        return estimates.value.item(index), np.nan, np.nan, np.nan
     value, lower, upper, se = estimates.value, estimates.lower, estimates.upper, estimates.se
     return value.item(index), lower.item(index), upper.item(index), se.item(index)
 

@@ -72,6 +72,7 @@ def _heading(inference: Inference, file_name: str, data_file: str | None) -> Ite
 
 def _fix_lines(design: Design) -> Iterator[str]:
     fixed = account.fixed_betas(design)
+    rows: list[tuple[str, list[float]]]
     rows = [("Fix(values)", [entry.value for entry in fixed]), ("Fix(indices)", [entry.beta for entry in fixed])]
     # E-SURGE's two lines give no scale, so these values would pass for probabilities.
     if any(entry.real and 0 <= entry.value <= 1 for entry in fixed):
@@ -101,14 +102,15 @@ def _model_details(spec: ModelSpec) -> Iterator[str]:
 
 def _statistics(inference: Inference) -> list[str]:
     fit, design, block = inference.fit, inference.design, account.Identifiability.of(inference)
-    rules = ["trapezoid for individuals"] * bool(design.individual_axes)
+    order = 0 if fit.spec.options.quadrature == "auto" else fit.spec.options.quadrature
+    rules = [f"{'plain Gauss-Hermite' if order else 'trapezoid'} for individuals"] * bool(design.individual_axes)
     rules += ["adaptive Gauss-Hermite for groups"] * bool(design.group_levels)
     return [
         f"Link function : {account.LINKS[fit.spec.link]} ",
         "Explicit gradient : on",
         f"TOLF : {_number(fit.search.gradient, '.1e')} ",
         "TOLX : NaN ",
-        "Order for the Gauss-Hermite interpolation : NaN ",
+        f"Order for the Gauss-Hermite interpolation : {order:f} ",
         _RULE,
         "",
         f"dev(PI,PHI,B) = {fit.deviance:.3f} ",
@@ -155,7 +157,7 @@ def _parameters(inference: Inference) -> Iterator[str]:
     yield from section("Reduced set of parameters ", reduced_set(design), "")
     yield from section("Parameters ", all_cells(design) if count <= LISTED_PARAMETERS else (), ",")
     if count > LISTED_PARAMETERS:
-        yield f"The {count:,} parameters are too many for this report. See the last of E-SURGE's sheets in the workbook."
+        yield f"The {count:,} parameters are too many for this report. See the workbook's sheet Parameters."
 
 
 def _parameter_lines(design: Design, cells: Cells, estimates: Estimates, comma: str) -> Iterator[str]:

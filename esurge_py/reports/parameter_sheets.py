@@ -21,13 +21,14 @@ from esurge_py.reports.listing import (
     step_label,
     step_number,
 )
-from esurge_py.reports.xlsx import Cell, Row, Sheet, Styled, styled
+from esurge_py.reports.xlsx import Cell, Row, Sheet, Styled, headings, styled
 
 SHEET_PARAMETERS = 65_535
 CSV_PARAMETERS = 5_000_000
 
 _ESURGE_HEADER = ("Parameters", "From", "To", "Time", "Age", "Group", "Step", "Estimates", "CI-", "CI+", "SE ")
-_HEADER = (*_ESURGE_HEADER, "Status", "Step name", "From name", "To name", "Group name")
+_ADDED = ("Status", "Step name", "From name", "To name", "Group name")
+_HEADER = (*_ESURGE_HEADER, *_ADDED)
 
 
 def estimate_cells(estimates: Estimates, index: int) -> list[Cell]:
@@ -36,8 +37,8 @@ def estimate_cells(estimates: Estimates, index: int) -> list[Cell]:
     return styled(cells, "doubtful") if is_doubtful(estimates.status[index]) else cells
 
 
-def width_of(texts: Iterable[str], least: int = 12) -> int:
-    return min(60, max(least, max(map(len, texts), default=0) + 2))
+def width_of(texts: Iterable[str], least: int = 14) -> int:
+    return min(60, max(least, max(map(len, texts), default=0) + 3))
 
 
 def reduced_sheet(inference: Inference) -> Sheet:
@@ -74,9 +75,9 @@ def parameters_sheet(inference: Inference, csv_name: str) -> tuple[Sheet, dict[s
 def _sheet(name: str, design: Design, runs: list[Run], covariates: Sequence[str] = ()) -> Sheet:
     spec = design.spec
     steps = width_of(step_label(design, k) for k in range(len(design.steps)))
-    names = [width_of(spec.states), width_of(spec.states + spec.events), width_of(spec.sampling.groups, 13)]
-    widths = [steps, *[7] * 6, *[11] * 4, 14, steps, *names, *(width_of([name]) for name in covariates)]
-    return Sheet(name, [styled((*_HEADER, *covariates), "heading")], widths, runs, has_header=True)
+    names = [width_of(spec.states), width_of(spec.states + spec.events), width_of(spec.sampling.groups, 15)]
+    widths = [steps, *[7] * 6, *[11] * 4, 16, steps, *names, *(width_of([name]) for name in covariates)]
+    return Sheet(name, [headings((*_HEADER, *covariates), ("Parameters", *_ADDED))], widths, runs, has_header=True)
 
 
 def _run(design: Design, cells: Cells, estimates: Estimates, padded: bool = True) -> Run:

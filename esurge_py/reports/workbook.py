@@ -20,10 +20,11 @@ from esurge_py.reports.parameter_sheets import (
     reduced_sheet,
     width_of,
 )
-from esurge_py.reports.xlsx import Cell, Row, Sheet, Styled, styled, xlsx_bytes
+from esurge_py.reports.xlsx import Cell, Row, Sheet, Styled, headings, styled, xlsx_bytes
 
 _STEP_COUNTS = ("# of step for initial state ", "# of step for transition : ", "# of step for encounter : ")
 _NUMBER = "E-SURGE number"
+_TEXT_COLUMNS = ("Name", "Step", "First cell", "Fixed on", "Status")
 
 
 def workbook_files(
@@ -69,7 +70,7 @@ def _info(inference: Inference, data_file: str | None) -> Sheet:
     ]
     for kind, listed in names.items():
         rows += [_entry(f"{kind} {k} :", name) for k, name in enumerate(listed, 1) if name != str(k)]
-    return Sheet("INFO", rows, [26, 110])
+    return Sheet("INFO", rows, [28, 110])
 
 
 def _ivfv(inference: Inference) -> Sheet:
@@ -77,7 +78,7 @@ def _ivfv(inference: Inference) -> Sheet:
     fixed = account.fixed_betas(design)
     rows: list[Row] = [[Styled(label, "bold"), *styled(values, "plain")] for label, values in account.fix_rows(fixed)]
     header = ("Name", _NUMBER, "Step", "First cell", "Starting value", "Fixed value", "Fixed on", "Estimate", "Status")
-    rows += [[], styled(header, "heading")]
+    rows += [[], headings(header, _TEXT_COLUMNS)]
     by_number, (_, first_cells) = {entry.beta: entry for entry in fixed}, beta_cells(design)
     for index, beta in enumerate(design.betas):
         values: list[Cell] = [fit.start[index], None, None, fit.betas[index], fit.statuses[index]]
@@ -94,8 +95,8 @@ def _ivfv(inference: Inference) -> Sheet:
         elif is_doubtful(fit.statuses[index]):
             values[3:] = styled((fit.betas[index], fit.statuses[index]), "doubtful")
         rows.append([beta.name, index + 1, design.steps[beta.step].name, first_cells[index] or None, *values])
-    names, steps = width_of((beta.name for beta in design.betas), 31), width_of(step.name for step in design.steps)
-    return Sheet("IVFV", rows, [names, 17, steps, width_of(first_cells), 15, 13, 15, 13, 14])
+    names, steps = width_of((beta.name for beta in design.betas), 34), width_of(step.name for step in design.steps)
+    return Sheet("IVFV", rows, [names, 17, steps, width_of(first_cells), 15, 13, 17, 13, 16])
 
 
 def _model_definition(spec: ModelSpec) -> Sheet:
@@ -109,7 +110,7 @@ def _model_definition(spec: ModelSpec) -> Sheet:
     rows.append([Styled("Step names :", "bold"), *(step.name for step in spec.steps)])
     for label, value in account.further_definition(spec):
         rows.append([Styled(f"{label} :", "bold"), *styled([value] if isinstance(value, str) else value, "left")])
-    return Sheet("Model definition", rows, [28, *[9] * 14])
+    return Sheet("Model definition", rows, [30, *[9] * 14])
 
 
 def _step_definition(spec: ModelSpec, step: Step, number: int) -> list[Row]:
@@ -149,15 +150,16 @@ def _deviance(inference: Inference) -> Sheet:
         rows += [[], styled(("Minimum", "Deviance", "Starts that ended there"), "heading")]
         for number, found in enumerate(search.minima, 1):
             rows.append([Styled(number, "left"), Styled(found.deviance, "criterion"), Styled(found.starts, "left")])
-    return Sheet("Deviance", rows, [60, 22, 38])
+    return Sheet("Deviance", rows, [64, 22, 40])
 
 
 def _identifiability(inference: Inference) -> Sheet:
     block = account.Identifiability.of(inference)
-    rows: list[Row] = [[Styled(value, "left")] for value in (*block.lines, *block.redundant)]
+    rows: list[Row] = [[line] for line in block.lines]
+    rows += [[Styled(index, "left")] for index in block.redundant]
     rows += [[], [Styled("In plain words", "bold")]]
     rows += [[Styled(line, "wrapped")] for line in account.identifiability_in_words(inference)]
-    return Sheet("Parameter Identifiability", rows, [120])
+    return Sheet("Parameter Identifiability", rows, [110])
 
 
 def _hessian_sheets(inference: Inference) -> list[Sheet]:
@@ -186,14 +188,14 @@ def _beta(inference: Inference) -> Sheet:
     design, estimates, deviations = inference.design, inference.betas(), inference.deviations()
     header = ["Index", "Value", "Cl-", "Cl+", "SE ", "Status", "Step", "Name", _NUMBER]
     header += ["SD", "SD CI-", "SD CI+", "SD SE"] * bool((design.random & design.free).any())
-    rows: list[Row] = [styled(header, "heading")]
+    rows: list[Row] = [headings(header, _TEXT_COLUMNS)]
     for number, index in enumerate(np.flatnonzero(design.free).tolist(), 1):
         beta = design.betas[index]
         deviation = estimate_at(deviations, int(design.random[:index].sum())) if beta.random else ()
         names = (design.steps[beta.step].name, beta.name, index + 1)
         rows.append([number, *estimate_cells(estimates, index), *names, *deviation])
     steps, betas = width_of(step.name for step in design.steps), width_of(beta.name for beta in design.betas)
-    return Sheet("Beta", rows, [7, *[12] * 4, 14, steps, betas, 17, *[12] * 4], has_header=True)
+    return Sheet("Beta", rows, [7, *[12] * 4, 16, steps, betas, 17, *[12] * 4], has_header=True)
 
 
 def _definition(inference: Inference, data_file: str | None, options: DataOptions, codes: tuple[str, ...]) -> Sheet:
@@ -208,6 +210,6 @@ def _definition(inference: Inference, data_file: str | None, options: DataOption
     )
     rows: list[Row] = [
         [Styled(definition.HEADING, "bold")],
-        *([piece] for piece in definition.encode_definition(whole)),
+        *([Styled(piece, "wrapped")] for piece in definition.encode_definition(whole)),
     ]
-    return Sheet(definition.SHEET, rows, [120])
+    return Sheet(definition.SHEET, rows, [110])

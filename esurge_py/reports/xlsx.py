@@ -1,13 +1,13 @@
 """Write a workbook. openpyxl makes the file, its styles and its sheets, and the rows are put in as text.
 
-Its own object per cell takes 14 µs, which would make a long `Parameters` sheet slower than the fit.
+An openpyxl object per cell would make a long `Parameters` sheet take longer than the fit.
 """
 
 import io
 import math
 import re
 import zipfile
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Container, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from typing import Any, Literal, NamedTuple
@@ -18,10 +18,13 @@ from esurge_py.files.cells import workbook_text
 from esurge_py.files.sheets import SHEET_COLUMNS, SHEET_ROWS
 from esurge_py.reports.listing import Run
 
-Look = Literal["plain", "heading", "bold", "left", "wrapped", "decimal", "criterion", "small", "doubtful"]
+Look = Literal[
+    "plain", "heading", "number heading", "bold", "left", "wrapped", "decimal", "criterion", "small", "doubtful"
+]
 
 _ROW = "\0"  # stands for the row's number, and cannot occur in a cell
 _ROWS_PER_WRITE = 500
+_TALLEST_ROW = 409  # in points, as Excel allows
 _EXCEL_ESCAPE = re.compile(r"_(?=x[0-9A-Fa-f]{4}_)")
 _MARKUP = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;", "\r": "&#13;"})
 
@@ -53,6 +56,11 @@ class Sheet:
 
 def styled(values: Iterable[Value], look: Look) -> list[Cell]:
     return [Styled(value, look) for value in values]
+
+
+def headings(names: Sequence[str], of_text: Container[str]) -> Row:
+    """Each aligned like its column, which holds numbers unless it is named in `of_text`."""
+    return [Styled(name, "heading" if name in of_text else "number heading") for name in names]
 
 
 def xlsx_bytes(sheets: Sequence[Sheet]) -> bytes:
@@ -91,30 +99,41 @@ def _frame(sheets: Sequence[Sheet]) -> tuple[io.BytesIO, dict[str, Sheet], "_Wri
 
 
 def _styles(page: Any) -> dict[tuple[Look, bool], str]:
-    """The style attribute of each look, without and with the mark that keeps `=1+1` text when it is edited."""
+    """The style attribute of each look, for numbers and for text."""
     from openpyxl.cell import WriteOnlyCell
     from openpyxl.styles import Alignment, Font, PatternFill
 
-    bold, left = Font("Calibri", 11, b=True), Alignment(horizontal="left", vertical="top")
+    left, bold = Alignment("left", "top", indent=1), Font("Calibri", 11, b=True)
+    heading = {"font": bold, "fill": PatternFill("solid", "FFDDE6F0")}
     looks: dict[Look, dict[str, Any]] = {
         "plain": {},
-        "heading": {"font": bold, "fill": PatternFill("solid", "FFDDE6F0"), "alignment": Alignment("center")},
+        "heading": heading,
+        "number heading": heading | {"alignment": Alignment("right")},
         "bold": {"font": bold, "alignment": left},
         "left": {"alignment": left},
-        "wrapped": {"alignment": Alignment(horizontal="left", vertical="top", wrap_text=True)},
+        "wrapped": {"alignment": Alignment("left", "top", indent=1, wrap_text=True)},
         "decimal": {"number_format": "0.000000"},
         "criterion": {"number_format": "0.000", "alignment": left},
         "small": {"number_format": "0.0E+00", "alignment": left},
         "doubtful": {"number_format": "0.000000", "font": Font("Calibri", 11, i=True, color="FFB03A2E")},
     }
+    # The quote prefix keeps `=1+1` text even after the cell has been edited.
+    text = {"alignment": left, "quotePrefix": True}
     styles = {}
     for look, settings in looks.items():
-        for quoted in (False, True):
+        for is_text in (False, True):
             cell = WriteOnlyCell(page)
-            for name, setting in (settings | {"quotePrefix": quoted}).items():
+            for name, setting in (text | settings if is_text else settings).items():
                 setattr(cell, name, setting)
-            styles[look, quoted] = f' s="{cell.style_id}"' if cell.style_id else ""
+            styles[look, is_text] = f' s="{cell.style_id}"' if cell.style_id else ""
     return styles
+
+
+def _height(row: Row, widths: Sequence[float]) -> str:
+    """Spreadsheet programs do not all make room for wrapped text by themselves."""
+    cells = ((cell, width) for cell, width in zip(row, widths, strict=False) if isinstance(cell, Styled))
+    lines = max((len(str(cell.value)) / width for cell, width in cells if cell.look == "wrapped"), default=0)
+    return f' ht="{min(15 * math.ceil(lines), _TALLEST_ROW)}" customHeight="1"' if lines > 1 else ""
 
 
 class _Writer:
@@ -126,28 +145,27 @@ class _Writer:
         extent = f'<dimension ref="A1:{self._letters[max(columns, 1) - 1]}{max(rows, 1)}"'
         before, after = re.split(rb"<sheetData\s*(?:/>|></sheetData>)", empty)
         yield re.sub(rb'<dimension ref="[^"]*"', extent.encode(), before) + b"<sheetData>"
-        numbered = (
-            f'<row r="{_ROW}">{cells}</row>'.replace(_ROW, str(k)) for k, cells in enumerate(self._rows(sheet), 1)
-        )
+        numbered = (f'<row r="{_ROW}"{rest}</row>'.replace(_ROW, str(k)) for k, rest in enumerate(self._rows(sheet), 1))
         while text := "".join(islice(numbered, _ROWS_PER_WRITE)):
             yield text.encode()
         yield b"</sheetData>" + after
 
     def _rows(self, sheet: Sheet) -> Iterator[str]:
-        yield from (self._cells(0, row) for row in sheet.rows)
+        """Each from the end of its number to the end of its cells."""
+        yield from (f"{_height(row, sheet.widths)}>{self._cells(0, row)}" for row in sheet.rows)
         for run in sheet.runs:
-            yield from run.lines(self._cells)
+            yield from run.lines(lambda first, row: ">" * (first == 0) + self._cells(first, row))
 
     def _cells(self, first: int, row: Row) -> str:
         return "".join(map(self._cell, self._letters[first : first + len(row)], row))
 
     def _cell(self, letter: str, cell: Cell) -> str:
-        value, look = cell if isinstance(cell, Styled) else (cell, "decimal" if isinstance(cell, float) else "plain")
+        usual: Look = "decimal" if isinstance(cell, float) else "plain"
+        value, look = cell if isinstance(cell, Styled) else (cell, usual)
         if isinstance(value, str):
             text = _EXCEL_ESCAPE.sub("_x005F_", workbook_text(value)).translate(_MARKUP)
-            style = self._styles[look, value.startswith(("=", "+", "-", "@", "#"))]
             space = ' xml:space="preserve"' * (text != text.strip())
-            return f'<c r="{letter}{_ROW}"{style} t="inlineStr"><is><t{space}>{text}</t></is></c>'
+            return f'<c r="{letter}{_ROW}"{self._styles[look, True]} t="inlineStr"><is><t{space}>{text}</t></is></c>'
         if value is None or not math.isfinite(value):
             return ""
         return f'<c r="{letter}{_ROW}"{self._styles[look, False]}><v>{value + 0}</v></c>'
