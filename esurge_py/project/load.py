@@ -14,6 +14,7 @@ from esurge_py.project.models import build_models
 from esurge_py.project.names import find_file, resolve
 from esurge_py.project.sampling import build_sampling, data_file, data_options, read_data
 from esurge_py.project.schema import ModelTable
+from esurge_py.project.simulation import Simulation, is_planned, planned_file, planned_sampling, read_simulation
 from esurge_py.project.spec import ModelSpec
 from esurge_py.project.structure import Structures
 
@@ -46,16 +47,26 @@ def load_project(path: Path | str, *, data: Path | None = None, models: Path | N
 
     `data` takes the place of its data file, and the model list `models` that of its [[model]] tables.
     """
+    return _load(Context(_project_file(Path(path))), data, models)
+
+
+def load_simulation(path: Path | str) -> tuple[Project, Simulation]:
+    """A project and its [simulate] table. The data file is left unread if the project file says all that is needed."""
     context = Context(_project_file(Path(path)))
+    project = _load(context, None, None, planned=is_planned(context))
+    return project, read_simulation(context, project.models)
+
+
+def _load(context: Context, data: Path | None, models: Path | None, planned: bool = False) -> Project:
     structures = Structures(context)
     if models is None:
         entries = table_entries(context, structures)
         structures.check_per_unit_time([entry.structure for entry in entries])
     else:
         entries = list_entries(Path(models), structures.of(ModelTable(), ()))
-    data_path = data_file(context) if data is None else Path(data)
-    histories, codes = read_data(context, data_path, entries)
-    specs = build_models(context, entries, build_sampling(context, histories))
+    data_path = planned_file(context) if planned else data_file(context) if data is None else Path(data)
+    histories, codes = read_data(context, None if planned else data_path, entries)
+    specs = build_models(context, entries, planned_sampling(context) if planned else build_sampling(context, histories))
     return Project(
         path=context.toml.path,
         title=context.tables.title,

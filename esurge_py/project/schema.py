@@ -88,6 +88,15 @@ class ModelTable(FitTable, frozen=True, kw_only=True):
     covariates: str | BlockFiles | None = None
 
 
+class SimulateTable(Table, frozen=True, kw_only=True):
+    model: str | None = None
+    releases: Whole | tuple[Whole, ...] | dict[str, Whole | tuple[Whole, ...]] | None = None
+    values: Names = ()
+    covariates: dict[str, str] = {}
+    seed: Whole = 1
+    replicates: Count = 100
+
+
 class ProjectFile(Table, frozen=True, kw_only=True):
     format: int
     title: str = ""
@@ -101,3 +110,4 @@ class ProjectFile(Table, frozen=True, kw_only=True):
     fit: FitTable = field(default_factory=FitTable)
     model: tuple[ModelTable, ...] = ()
     derived: dict[str, str] = {}
+    simulate: SimulateTable | None = None
