@@ -1,0 +1,100 @@
+"""Model-averaged probabilities, cell by cell, with unconditional errors."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from esurge_py.analysis.comparison import signs
+from esurge_py.analysis.distinct import probability_ids, some_of
+from esurge_py.analysis.estimates import cell_columns, estimate_columns, name_columns
+from esurge_py.analysis.table import Table
+from esurge_py.design.arrays import Floats, Integers, classify
+from esurge_py.design.cells import Cells
+from esurge_py.design.model import Design, StepDesign
+from esurge_py.design.selection import select
+from esurge_py.errors import InputError, Source
+from esurge_py.estimation.inference import Estimates, Inference, logit_interval
+
+NEGLIGIBLE = 0.01  # a total weight of models with no error for a cell, up to which the average still gets one
+_MEANING = {
+    "not estimable": "not estimable in models with more than 1% of the weight, so there is no average",
+    "boundary": "on the boundary in models with more than 1% of the weight, so the average has no standard error",
+}
+
+
+def _counterpart(design: Design, step: StepDesign) -> StepDesign | None:
+    def meaning(own: StepDesign) -> tuple:
+        return signs(own.layout.step), own.layout.step.per_unit_time, own.matrix_of.shape[::2]
+
+    def same_sides(own: StepDesign) -> bool:
+        sides = (own.layout.row_names, step.layout.row_names), (own.layout.column_names, step.layout.column_names)
+        return all(a == b or "".join(a).isdigit() or "".join(b).isdigit() for a, b in sides)
+
+    return next((own for own in design.steps if meaning(own) == meaning(step) and same_sides(own)), None)
+
+
+def shared_steps(designs: Sequence[Design]) -> list[str]:
+    """The steps with something to estimate whose cells mean the same in all the models."""
+    steps = [step for step in designs[0].steps if step.layout.free.any()]
+    return [step.name for step in steps if all(_counterpart(design, step) for design in designs)]
+
+
+def _slots(design: Design, leader: Design, cells: Cells, source: Source) -> Integers:
+    """Another model's slots for cells of the leading model."""
+    step = leader.steps[cells.step[0]]
+    own = _counterpart(design, step)
+    if own is None:
+        problem = (
+            f"model '{design.spec.name}' has no step {step.name} with the pattern, states and time unit "
+            f"that it has in '{leader.spec.name}', so their probabilities do not correspond"
+        )
+        raise InputError(problem, "Choose models that agree in this step with --model.", source.place())
+    position = np.zeros(step.layout.step.pattern.shape, dtype=np.int64)
+    position[own.layout.rows, own.layout.columns] = np.arange(len(own.layout.rows))
+    return own.slots(cells.group, cells.age, cells.time, position[cells.row, cells.column])
+
+
+def averaged(estimates: Sequence[Estimates], weights: Floats) -> tuple[Estimates, Floats]:
+    """From each model's estimates of the same cells. Also the weight of the models with no error for each."""
+    value, se, status = (np.array([getattr(own, name) for own in estimates]) for name in ("value", "se", "status"))
+    arbitrary, doubtful = status == "not estimable", (status == "not estimable") | (status == "boundary")
+    shares = weights[:, None] * ~arbitrary
+    shares = shares / np.maximum(shares.sum(axis=0), 1e-300)
+    mean = (shares * value).sum(axis=0)
+    error = np.sqrt((shares * (np.square(np.where(doubtful, 0, se)) + np.square(value - mean))).sum(axis=0))
+    fixed = ((status == "fixed") & (value == value[0])).all(axis=0)
+    verdict = np.select(
+        [weights @ arbitrary > NEGLIGIBLE, weights @ doubtful > NEGLIGIBLE, fixed],
+        ["not estimable", "boundary", "fixed"],
+        "ok",
+    ).astype(object)
+    mean = np.where(verdict == "not estimable", np.nan, np.where(fixed, value[0], mean))
+    error = np.where(fixed, 0, np.where(verdict == "ok", error, np.nan))
+    return Estimates(mean, error, *logit_interval(mean, 1 - mean, error), verdict), weights @ doubtful
+
+
+def average_table(
+    inferences: Sequence[Inference], weights: Floats, sources: Sequence[Source]
+) -> tuple[Table, list[str]]:
+    """Within each level of a phrase, a row for each cell that some model tells from the earlier ones."""
+    designs = [inference.design for inference in inferences]
+    leader = designs[int(weights.argmax())]
+    parts, slots = [], []
+    warnings: list[str] = []
+    for source in sources:
+        selected = select(leader, source, max(design.age_classes for design in designs))
+        own = [_slots(design, leader, selected.cells, source) for design in designs]
+        _, first = classify(np.column_stack([selected.level, *map(probability_ids, designs, own)]))
+        parts.append(selected.cells.take(first))
+        slots.append(np.array(own)[:, first])
+        warnings += selected.warnings
+    cells = Cells.joined(parts)
+    each = [inference.reported.take(own) for inference, own in zip(inferences, np.hstack(slots), strict=True)]
+    estimates, doubtful = averaged(each, weights)
+    identity = cell_columns(leader, cells)
+    for status, meaning in _MEANING.items():
+        if len(found := np.flatnonzero(estimates.status == status)):
+            names = ["{}: f({}).to({}).t({}).a({}).g({})".format(*(own[k] for own in identity.values())) for k in found]
+            warnings.append(f"{meaning}: {some_of(names)}")
+    columns = identity | estimate_columns(estimates) | {"doubtful_weight": doubtful} | name_columns(leader, cells)
+    return Table.of(columns), warnings

@@ -1,0 +1,1 @@
+"""Expressions of a fitted model's parameters, with their errors."""

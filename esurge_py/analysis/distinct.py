@@ -1,0 +1,29 @@
+"""Which cells hold the same probability, whatever the betas, and how to name several in a message."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from esurge_py.design.arrays import Integers
+from esurge_py.design.model import Design
+
+_LISTED = 6
+
+
+def probability_ids(design: Design, slots: Integers) -> Integers:
+    """Equal for slots that are one probability, such as two cells of a row with one beta, or unequal intervals."""
+    links = design.links
+    known: dict[tuple, int] = {}
+    used, inverse = np.unique(slots, return_inverse=True)
+    ids = []
+    for slot in used.tolist():
+        row = links.row[slot]
+        own = slice(links.start[row], links.start[row + 1])
+        rivals = sorted(links.predictor[own][links.open[own]].tolist())
+        key = (links.predictor[slot], links.mass[row], *rivals) if links.open[slot] else (links.fixed[slot],)
+        ids.append(known.setdefault(key, len(known)))
+    return np.array(ids, dtype=np.int64)[inverse]
+
+
+def some_of(names: Sequence[str]) -> str:
+    return "; ".join(names[:_LISTED]) + f"; and {len(names) - _LISTED} more" * (len(names) > _LISTED)

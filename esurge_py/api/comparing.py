@@ -1,0 +1,124 @@
+"""Compare and average saved models."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import get_args
+
+from msgspec.structs import replace
+
+from esurge_py.analysis import comparison
+from esurge_py.analysis.averaging import average_table, shared_steps
+from esurge_py.analysis.ranking import Criterion, model_table
+from esurge_py.analysis.table import Output
+from esurge_py.api.arguments import number_between, one_of
+from esurge_py.api.inputs import names_of
+from esurge_py.api.results import Results
+from esurge_py.errors import InputError, Source, suggestion
+from esurge_py.estimation.fit import Fit
+from esurge_py.estimation.inference import Inference
+
+_RANKING = ("model", "rank", "deviance", "qaic", "qaicc", "delta", "weight")
+_SPELT = {"qaic": "QAIC", "qaicc": "QAICc"}
+
+
+def compare(
+    results: str | Path | Iterable[str | Path],
+    *,
+    models: str | Iterable[str] = (),
+    criterion: Criterion = "qaicc",
+    c_hat: float | None = None,
+    tests: Iterable[Sequence[str]] = (),
+    anodev: Iterable[Sequence[str]] = (),
+) -> Output:
+    """Rank the models of one or more projects or results folders.
+
+    `tests` holds pairs of models for likelihood-ratio tests, and `anodev` triples (constant, covariate, time).
+    """
+    one_of("criterion", criterion, get_args(Criterion))
+    number_between("c_hat", c_hat, 0)
+    fits, warnings = _gathered([results] if isinstance(results, str | Path) else list(results), names_of(models))
+    weights = comparison.model_weights(fits, criterion, c_hat)
+    c_hat = c_hat or fits[0].c_hat
+    ratios, about_ratios = comparison.ratio_tests([_named(fits, names, 2) for names in tests], c_hat)
+    analyses, about_analyses = comparison.deviance_analyses([_named(fits, names, 3) for names in anodev])
+    tables = {
+        "models": model_table(fits, criterion, c_hat).only(_RANKING),
+        "effects": comparison.importance_table("effect", [fit.spec.effects for fit in fits], weights),
+        "terms": comparison.importance_table("term", comparison.term_labels(fits), weights),
+        "tests": ratios,
+        "analysis_of_deviance": analyses,
+    }
+    warnings += [*comparison.twin_warnings(fits), *about_ratios, *about_analyses]
+    note = f"Weights are by {_SPELT[criterion]}, with c-hat = {c_hat:g}."
+    return Output(tables, {"criterion": criterion, "c_hat": c_hat}, (note,), tuple(dict.fromkeys(warnings)))
+
+
+def average(
+    results: str | Path,
+    selections: str | Iterable[str] = (),
+    *,
+    models: str | Iterable[str] = (),
+    criterion: Criterion = "qaicc",
+    c_hat: float | None = None,
+) -> Output:
+    """Average the probabilities that selections such as "phi: t" stand for; by default, all that the models share."""
+    one_of("criterion", criterion, get_args(Criterion))
+    number_between("c_hat", c_hat, 0)
+    opened = Results(results, models)
+    fits, warnings = opened.fits, list(opened.warnings)
+    weights = comparison.model_weights(fits, criterion, c_hat)
+    c_hat = c_hat or fits[0].c_hat
+    inferences = [Inference(fit, c_hat) for fit in fits]
+    for inference in inferences:
+        _ = inference.covariance  # refuses a model with no Hessian
+    if not (texts := names_of(selections)):
+        texts = shared_steps([inference.design for inference in inferences])
+        if not texts:
+            raise InputError("no step has the same name and pattern in all the models", "Choose some with --model.")
+        steps = {step.name: None for own in inferences for step in own.design.steps if step.layout.free.any()}
+        if others := [name for name in steps if name not in texts]:
+            warnings.append(f"left out, because the models differ in their patterns: {', '.join(others)}")
+    table, about = average_table(inferences, weights, [Source(text) for text in texts])
+    tables = {"averages": table, "models": model_table(fits, criterion, c_hat).only(_RANKING)}
+    notes = [f"Weights are by {_SPELT[criterion]}, with c-hat = {c_hat:g}. Errors are unconditional."]
+    if any(own.design.covariates_used or own.design.random.any() for own in inferences):
+        notes.append("Probabilities are at the means of individual covariates, with random effects at zero.")
+    warnings += [*comparison.twin_warnings(fits), *about]
+    return Output(tables, {"criterion": criterion, "c_hat": c_hat}, tuple(notes), tuple(dict.fromkeys(warnings)))
+
+
+def _gathered(paths: Sequence[str | Path], names: Sequence[str]) -> tuple[list[Fit], list[str]]:
+    """A model whose name occurs in several places is called PATH/NAME."""
+    if not paths:
+        raise InputError("there are no results to compare", "Name a project or a results folder.")
+    found: dict[Path, tuple[str, Fit]] = {}
+    warnings, known = [], set()
+    for path in paths:
+        results, prefix = Results(path), f"{Path(path).as_posix()}/"
+        own = {name for fit in results.fits for name in (fit.name, fit.spec.origin.text)}
+        known |= own | {prefix + name for name in own if len(paths) > 1}
+        wanted = [name for given in names if (name := given.removeprefix(prefix)) in own]
+        if names and not wanted:
+            continue
+        results = Results(path, wanted) if wanted else results
+        found |= {saved.path.resolve(): (prefix, saved.fit) for saved in results.saved}
+        warnings += [f"{path}: {warning}" if len(paths) > 1 else warning for warning in results.warnings]
+    for name in names:
+        if name not in known:
+            raise InputError(f"no fitted model is called '{name}'", suggestion(name, sorted(known)))
+    counts = Counter(fit.name for _, fit in found.values())
+    return [
+        replace(fit, spec=replace(fit.spec, name=prefix + fit.name)) if counts[fit.name] > 1 else fit
+        for prefix, fit in found.values()
+    ], warnings
+
+
+def _named(fits: Sequence[Fit], names: Sequence[str], count: int) -> list[Fit]:
+    if isinstance(names, str) or len(names) != count:
+        raise InputError(f"{names!r} is not {count} models' names", f"Give a list of tuples of {count} names.")
+    by_name = {fit.name: fit for fit in fits}
+    for name in names:
+        if name not in by_name:
+            raise InputError(f"none of the compared models is called '{name}'", suggestion(name, by_name))
+    return [by_name[name] for name in names]

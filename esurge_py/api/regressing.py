@@ -1,0 +1,72 @@
+"""Regress a saved model's estimates on a table of covariates."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import get_args
+
+import numpy as np
+
+from esurge_py.analysis import regression
+from esurge_py.analysis.covariate_table import matched_covariates
+from esurge_py.analysis.derived.uncertainty import covariance_table
+from esurge_py.analysis.estimates import cell_columns, name_columns
+from esurge_py.analysis.regression import Scale
+from esurge_py.analysis.table import Output, Table
+from esurge_py.api.arguments import number_between, one_of
+from esurge_py.api.inputs import names_of
+from esurge_py.api.results import Results
+from esurge_py.errors import Source
+from esurge_py.estimation.inference import Inference
+from esurge_py.files.tables import read_table
+
+
+def regress(
+    results: str | Path,
+    selection: str,
+    covariates: str | Path | None = None,
+    *,
+    model: str | None = None,
+    use: str | Iterable[str] = (),
+    scale: Scale = "logit",
+    ridge: float | None = None,
+    backward: bool = False,
+    alpha: float = 0.05,
+    c_hat: float | None = None,
+) -> Output:
+    """Generalized least squares of the selected probabilities on the columns of the file `covariates`.
+
+    With no file, the output is the blank table to add covariates to.
+    """
+    one_of("scale", scale, get_args(Scale))
+    number_between("ridge", ridge or None, 0)
+    number_between("alpha", alpha, 0, 1)
+    number_between("c_hat", c_hat, 0)
+    opened = Results(results, model or ())
+    inference = Inference(opened.one(), c_hat)
+    design, responses = inference.design, regression.selected_responses(inference, Source(selection))
+    identity, estimates = cell_columns(design, responses.first), responses.estimates
+    settings = {"model": inference.fit.name, "c_hat": inference.c_hat}
+    warnings = [*opened.warnings, *responses.warnings]
+    if covariates is None:
+        blank = (
+            identity | name_columns(design, responses.first) | {"estimate": estimates.value, "status": estimates.status}
+        )
+        note = "Save this table with --out FILE, add a column for each covariate, and give it as --covariates FILE."
+        return Output({"estimates": Table.of(blank)}, settings, (note,), tuple(warnings))
+    values, covariance, about = regression.response_moments(inference, responses, scale, ridge or 0)
+    matched = matched_covariates(read_table(Path(covariates)), design, responses, names_of(use))
+    rounds = regression.backward_selection(values, covariance, matched.covariates, alpha if backward else 1)
+    final = rounds[-1]
+    used = {"response": values, "se": np.sqrt(np.diag(covariance)), "fitted": final.fitted, "status": estimates.status}
+    tables = {
+        "coefficients": final.table(),
+        **({"backward_selection": regression.rounds_table(rounds)} if backward else {}),
+        "estimates": Table.of(identity | used | {"line": matched.lines}),
+        "covariance": covariance_table(final.terms, final.covariance),
+    }
+    settings |= {"scale": scale, "ridge": ridge or 0.0, "mean_square": final.mean_square}
+    note = (
+        f"Model '{inference.fit.name}', on the {scale} scale. The errors are scaled by the residual mean square, "
+        f"{final.mean_square:.4g} on {final.df} df."
+    )
+    return Output(tables, settings, (note,), (*warnings, *about, *matched.warnings))

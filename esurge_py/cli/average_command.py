@@ -1,0 +1,29 @@
+"""`esurge average`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from esurge_py.cli import common
+from esurge_py.cli.compare_command import criterion
+
+
+@click.command("average")
+@common.results
+@click.argument("selections", nargs=-1)
+@common.models
+@criterion
+@common.c_hat
+@common.out_table
+@common.as_json
+def command(as_json: bool, out: Path | None, **options: Any) -> None:
+    """Average probabilities over models, by their weights.
+
+    RESULTS is a project or its results folder. Each selection is a step, such as phi, or a step and a GEMACO
+    phrase, such as "phi: t.g(2)". With none, every step is averaged. The errors include the uncertainty
+    about which model is right.
+    """
+    from esurge_py.api.comparing import average
+
+    common.show(average(**options), as_json, out)

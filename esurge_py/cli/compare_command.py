@@ -1,0 +1,49 @@
+"""`esurge compare`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from esurge_py.cli import common
+
+criterion = click.option(
+    "--criterion",
+    type=click.Choice(["qaic", "qaicc"], case_sensitive=False),
+    default="qaicc",
+    show_default=True,
+    help="What the weights come from. With a c-hat of 1 these are AIC and AICc.",
+)
+
+
+@click.command("compare")
+@click.argument("results", type=common.PATH, nargs=-1, required=True)
+@common.models
+@criterion
+@common.c_hat
+@click.option(
+    "--test",
+    "tests",
+    nargs=2,
+    multiple=True,
+    metavar="SMALLER LARGER",
+    help="A likelihood-ratio test of two nested models. Repeatable.",
+)
+@click.option(
+    "--anodev",
+    nargs=3,
+    multiple=True,
+    metavar="CONSTANT COVARIATE TIME",
+    help="An analysis of deviance of these three models. Repeatable.",
+)
+@common.out_table
+@common.as_json
+def command(as_json: bool, out: Path | None, **options: Any) -> None:
+    """Rank fitted models, weigh their effects and test them.
+
+    RESULTS is one or more projects, results folders or models' JSON files, all fitted to the same data.
+    Nothing is fitted again, whatever the c-hat.
+    """
+    from esurge_py.api.comparing import compare
+
+    common.show(compare(**options), as_json, out)
