@@ -1,9 +1,12 @@
 """`esurge gof`."""
 
-import json
 from pathlib import Path
+from typing import Any
 
 import click
+
+from esurge_py.cli import common
+from esurge_py.cli.replicates import show_replicated
 
 
 def _events(text: str) -> list[str]:
@@ -21,8 +24,8 @@ def _pairs(_context: click.Context, _option: click.Parameter, rules: tuple[str, 
 
 
 @click.command("gof")
-@click.argument("project", type=click.Path(path_type=Path))
-@click.option("--data", type=click.Path(path_type=Path), metavar="FILE", help="Test this file, not the project's.")
+@common.project
+@common.data
 @click.option(
     "--recode",
     multiple=True,
@@ -32,7 +35,15 @@ def _pairs(_context: click.Context, _option: click.Parameter, rules: tuple[str, 
 )
 @click.option("--drop", multiple=True, metavar="EVENT", help='Count an event as "not seen". Repeatable.')
 @click.option("--details", is_flag=True, help="Also show each occasion and state, and the m-array.")
-@click.option("--json", "as_json", is_flag=True, help="Print the results as JSON.")
+@common.model
+@click.option("--bootstrap", type=click.IntRange(1), metavar="N", help="Test a fitted model on N simulated data sets.")
+@click.option("--median-c-hat", is_flag=True, help="Estimate a fitted model's c-hat by simulation.")
+@common.starts
+@common.seed
+@common.force
+@common.jobs
+@common.scheduler
+@common.as_json
 def command(
     project: Path,
     data: Path | None,
@@ -40,20 +51,38 @@ def command(
     drop: tuple[str, ...],
     details: bool,
     as_json: bool,
+    **simulation: Any,
 ) -> None:
     """Test goodness of fit, to choose a starting model and c-hat.
 
     These are the tests of U-CARE. With one kind of sighting they test the Cormack-Jolly-Seber (CJS) model
     for transience and trap dependence. With several they test the multistate JMV model, also for memory.
+
+    --bootstrap and --median-c-hat test a fitted model instead, which can be of any kind, by simulating from it.
     """
+    if simulation["bootstrap"] or simulation["median_c_hat"]:
+        if data or recode or drop or details:
+            raise click.UsageError("--data, --recode, --drop and --details are for the tests of U-CARE only.")
+        from esurge_py.api.gof_simulation import simulated_goodness_of_fit
+
+        given = {name: value for name, value in simulation.items() if value is not None or name == "jobs"}
+        show_replicated(simulated_goodness_of_fit(project, **given, progress=True), as_json)
+    elif unused := [name for name, value in simulation.items() if value is not None and value is not False]:
+        raise click.UsageError(f"--{unused[0]} goes with --bootstrap N or --median-c-hat.")
+    else:
+        _ucare(project, data, recode, drop, details, as_json)
+
+
+def _ucare(
+    project: Path, data: Path | None, recode: list[tuple[str, str]], drop: tuple[str, ...], details: bool, as_json: bool
+) -> None:
     from esurge_py.api.gof import goodness_of_fit
     from esurge_py.reports.gof import gof_document, print_gof
 
     dropped = [event for text in drop for event in _events(text)]
     result = goodness_of_fit(project, data=data, recode=recode, drop=dropped)
-    for warning in result.warnings:
-        click.echo(f"Warning: {warning}", err=True)
+    common.warn(result.warnings)
     if as_json:
-        click.echo(json.dumps(gof_document(result, details), indent=1, allow_nan=False))
+        common.echo_json(gof_document(result, details))
     else:
         print_gof(result, details)

@@ -1,0 +1,84 @@
+"""Bootstrap a fitted model."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Literal
+
+from esurge_py.analysis.bootstrap import bootstrap_tables, replicate_table
+from esurge_py.analysis.refits import Refit, label_notes, refit_warnings
+from esurge_py.analysis.table import Output
+from esurge_py.analysis.truth import fitted_truth
+from esurge_py.api.inputs import whole_number
+from esurge_py.api.replicating import Starts, model_folder, refitting_spec, run_options, saved
+from esurge_py.api.results import Results
+from esurge_py.engine.simulation_releases import whole_counts
+from esurge_py.errors import EsurgeError, InputError
+from esurge_py.estimation.inference import Inference
+from esurge_py.runs.jobs import ParametricJob, ResamplingJob
+from esurge_py.runs.replicates import Runner
+
+Method = Literal["parametric", "animals"]
+_METHODS = {"parametric": "simulated from the fit", "animals": "of animals resampled within their groups"}
+_FEW = 200
+
+
+def bootstrap(
+    results: str | Path,
+    *,
+    model: str | None = None,
+    method: Method = "parametric",
+    replicates: int = 1000,
+    starts: Starts = 1,
+    seed: int = 1,
+    force: bool = False,
+    jobs: int | None = 1,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> Output:
+    """Standard errors and 95% percentile intervals, in the tables `parameters` and `betas`."""
+    options = run_options(replicates, jobs, scheduler, progress, force)
+    whole_number("seed", seed, 0)
+    if method not in _METHODS:
+        raise InputError(f"there is no method '{method}'", f"Choose from: {', '.join(_METHODS)}.")
+    opened = Results(results, model or ())
+    fit = opened.one()
+    inference, histories = Inference(fit), opened.histories(fit)
+    spec = refitting_spec(inference, starts)
+    job: ParametricJob | ResamplingJob
+    if method == "parametric":
+        job = ParametricJob(fitted_truth(fit, histories), spec, seed)
+    else:
+        whole_counts(histories)
+        job = ResamplingJob(replace(histories, ids=None, lines=None), spec, seed, fit.covariate_means)
+    folder = model_folder(opened.folder / "bootstrap", fit.name) / method
+    with Runner(folder, options, [inference.design], histories) as runner:
+        done = runner.run("Replicates", job, range(1, replicates + 1), Refit)
+    refits = [Refit(error=result.problem) if isinstance(result, EsurgeError) else result for result in done]
+
+    values = {"model": fit.name, "method": method, "replicates": replicates, "seed": seed}
+    values["failed"] = sum(refit.error is not None for refit in refits)
+    values["not_converged"] = sum(refit.converged is False for refit in refits)
+    notes = [f"Model '{fit.name}': 95% percentile intervals from {replicates} data sets {_METHODS[method]}."]
+    warnings = [*opened.warnings, *refit_warnings(fit.name, refits), *_limitations(inference, method, replicates)]
+    if method == "parametric" and fit.c_hat > 1:
+        notes.append(f"The data were simulated with the fit's c-hat of {fit.c_hat:g}.")
+    notes += label_notes(fit.name, refits)
+    output = Output(bootstrap_tables(inference, refits), values, tuple(notes), tuple(warnings))
+    return saved(output, folder, {"replicates": replicate_table(inference, refits)}, runner.reused)
+
+
+def _limitations(inference: Inference, method: Method, replicates: int) -> list[str]:
+    resampled = method == "animals"
+    cases = {
+        f"the ends of the intervals are rough with fewer than {_FEW} replicates": replicates < _FEW,
+        "resampling treats animals as independent, so the fit's c-hat is not applied": (
+            resampled and inference.c_hat > 1
+        ),
+        "resampling keeps the groups, so the intervals leave out the variation of the group random effect": (
+            resampled and bool(inference.design.group_levels)
+        ),
+        "a bootstrap interval is too narrow for an estimate on the boundary; `esurge profile` gives a sound one": (
+            "boundary" in inference.reported.status
+        ),
+    }
+    return [text for text, applies in cases.items() if applies]

@@ -1,0 +1,74 @@
+"""Goodness of fit of any fitted model, by simulating from it."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from esurge_py.analysis.gof import simulated
+from esurge_py.analysis.gof.deviance import saturated_deviance
+from esurge_py.analysis.gof.simulated import Deviance
+from esurge_py.analysis.refits import Refit
+from esurge_py.analysis.table import Output, Table
+from esurge_py.analysis.truth import fitted_truth
+from esurge_py.api.inputs import whole_number
+from esurge_py.api.replicating import Starts, model_folder, refitting_spec, run_options, saved, with_options
+from esurge_py.api.results import Results
+from esurge_py.errors import EsurgeError, InputError
+from esurge_py.estimation.inference import Inference
+from esurge_py.runs.jobs import DevianceJob
+from esurge_py.runs.replicates import MOST_REPLICATES, Runner
+
+
+def simulated_goodness_of_fit(
+    results: str | Path,
+    *,
+    model: str | None = None,
+    bootstrap: int | None = None,
+    median_c_hat: bool = False,
+    starts: Starts = 1,
+    seed: int = 1,
+    force: bool = False,
+    jobs: int | None = 1,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> Output:
+    """The parametric-bootstrap test on `bootstrap` data sets, the median c-hat, or both. The notes are the advice."""
+    options = run_options(bootstrap, jobs, scheduler, progress, force)
+    whole_number("seed", seed, 0)
+    if not (bootstrap or median_c_hat):
+        raise InputError("no test was asked for", "Give `bootstrap`, a number of data sets, or `median_c_hat=True`.")
+    opened = Results(results, model or ())
+    fit = opened.one()
+    inference, histories = Inference(fit), opened.histories(fit)
+    job = DevianceJob(fitted_truth(fit, histories), with_options(refitting_spec(inference, starts), c_hat=1.0), seed)
+    observed, folder = saturated_deviance(fit, histories), model_folder(opened.folder / "gof", fit.name)
+    rounds: dict[str, list[Deviance]] = {}
+    test = median = None
+
+    with Runner(folder, options, [inference.design], histories) as runner:
+
+        def run(title: str, c_hats: list[float], first: int) -> list[Deviance]:
+            tasks = list(enumerate(c_hats, first))
+            pairs = zip(c_hats, runner.run(title, job, tasks, Deviance), strict=True)
+            rounds[title] = [
+                Deviance(c, None, Refit(error=r.problem)) if isinstance(r, EsurgeError) else r for c, r in pairs
+            ]
+            return rounds[title]
+
+        if bootstrap:
+            test = simulated.bootstrap_test(observed, run("Bootstrap", [1.0] * bootstrap, 1))
+        if median_c_hat:  # numbered apart, so that its data sets are the same with or without the bootstrap
+            c_hats = [c_hat for c_hat in simulated.LADDER for _ in range(simulated.PER_RUNG)]
+            ladder = run("Median c-hat, round 1", c_hats, MOST_REPLICATES + 1)
+            near = run("Median c-hat, round 2", simulated.second_round(observed, ladder), 2 * MOST_REPLICATES + 1)
+            median = simulated.median_c_hat(observed, near)
+
+    output = simulated.fit_output(fit.name, test, median, observed, [item for own in rounds.values() for item in own])
+    output = replace(output, values=output.values | {"seed": seed}, warnings=(*opened.warnings, *output.warnings))
+    rows = [
+        (title, item.c_hat, item.value, item.refit.converged, item.refit.error)
+        for title, own in rounds.items()
+        for item in own
+    ]
+    table = Table.from_rows(("round", "c_hat", "deviance", "converged", "error"), rows)
+    written = saved(replace(output, notes=()), folder, {"replicates": table}, runner.reused)
+    return replace(written, notes=(*written.notes, *output.notes))  # the advice comes last

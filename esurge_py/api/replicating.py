@@ -1,0 +1,64 @@
+"""What studies, bootstraps and simulated tests of fit share."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Literal
+
+import msgspec
+
+from esurge_py import limits
+from esurge_py.analysis.refits import starting_at
+from esurge_py.analysis.table import Output, Table
+from esurge_py.api.inputs import whole_number
+from esurge_py.errors import EsurgeError, InputError
+from esurge_py.estimation.inference import Inference
+from esurge_py.files import atomic
+from esurge_py.project.spec import ModelSpec
+from esurge_py.reports.saved import file_stems
+from esurge_py.reports.tables import csv_bytes, save_output
+from esurge_py.runs.replicates import MOST_REPLICATES, RunOptions
+
+Starts = int | Literal["auto"]
+
+
+def run_options(
+    replicates: int | None, jobs: int | None, scheduler: str | None, progress: bool, force: bool
+) -> RunOptions:
+    whole_number("replicates", replicates, 1, MOST_REPLICATES)
+    whole_number("jobs", jobs, 1, limits.WORKERS)
+    return RunOptions(jobs, scheduler, progress, force)
+
+
+def with_options(spec: ModelSpec, **options: Any) -> ModelSpec:
+    """Those that are None stay as they are."""
+    if options.get("starts") != "auto":
+        whole_number("starts", options.get("starts"), 1, limits.STARTS)
+    changes = {key: value for key, value in options.items() if value is not None}
+    return msgspec.structs.replace(spec, options=msgspec.structs.replace(spec.options, **changes))
+
+
+def refitting_spec(inference: Inference, starts: Starts) -> ModelSpec:
+    """The fitted model, started from its estimates so that hidden classes keep their labels."""
+    spec = inference.fit.spec
+    if spec.options.max_iterations == 0:
+        problem = f"model '{spec.name}' was only evaluated at its starting values"
+        raise InputError(problem, "Fit it first, with no max_iterations = 0.")
+    return with_options(starting_at(spec, inference.design, inference.coefficients), starts=starts, hessian=False)
+
+
+def model_folder(parent: Path, name: str) -> Path:
+    return parent / file_stems([name], {})[name]
+
+
+def saved(output: Output, folder: Path, replicates: Mapping[str, Table], reused: int) -> Output:
+    """Write the summary and the replicates' values. A file that cannot be written does not cost the result."""
+    notes = [f"{reused} replicates were saved by an earlier run (--force does them again)."] * (reused > 0)
+    try:
+        for name, table in replicates.items():
+            atomic.write_bytes(folder / f"{name}.csv", csv_bytes(table))
+        save_output(output, folder / "summary.xlsx")
+    except EsurgeError as error:
+        return replace(output, values=output.values | {"folder": None}, warnings=(*output.warnings, str(error)))
+    notes.append(f"The tables and each replicate's values are in {folder}")
+    return replace(output, values=output.values | {"folder": str(folder)}, notes=(*output.notes, *notes))

@@ -1,0 +1,88 @@
+"""A simulation study: fit every model to many simulated data sets."""
+
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from esurge_py.analysis.ranking import Criterion
+from esurge_py.analysis.refits import Refit, label_notes, refit_warnings
+from esurge_py.analysis.study import Study, StudyReplicate, started_from_truth
+from esurge_py.analysis.table import Output
+from esurge_py.analysis.truth import replicate_random
+from esurge_py.api.inputs import names_of
+from esurge_py.api.replicating import Starts, run_options, saved, with_options
+from esurge_py.api.simulating import open_scenario
+from esurge_py.design.build import build_design
+from esurge_py.errors import EsurgeError, InputError
+from esurge_py.project.load import Project
+from esurge_py.project.spec import ModelSpec
+from esurge_py.runs.jobs import StudyJob
+from esurge_py.runs.replicates import Runner
+
+_CRITERIA = {"qaic": "QAIC", "qaicc": "QAICc"}
+
+
+def study(
+    project: str | Path,
+    *,
+    replicates: int | None = None,
+    models: str | Iterable[str] = (),
+    from_fit: str | None = None,
+    criterion: Criterion = "qaicc",
+    starts: Starts | None = None,
+    hessian: bool | None = None,
+    seed: int | None = None,
+    out: str | Path | None = None,
+    force: bool = False,
+    jobs: int | None = 1,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> Output:
+    """Fit the named models, or all, to data drawn from the [simulate] table or from the fitted model `from_fit`.
+
+    The tables are `models`, `importance`, `parameters` and `betas`. Files go to `study` in the results folder `out`.
+    """
+    options = run_options(replicates, jobs, scheduler, progress, force)
+    if criterion not in _CRITERIA:
+        raise InputError(f"there is no criterion '{criterion}'", f"Choose from: {', '.join(_CRITERIA)}.")
+    scenario = open_scenario(project, from_fit, seed)
+    truth, count = scenario.truth, replicates or scenario.replicates
+    specs = [with_options(spec, starts=starts, hessian=hessian) for spec in _chosen(scenario.project, names_of(models))]
+    example = truth.simulate(replicate_random(scenario.seed, 1))
+    designs = [build_design(spec, example) for spec in specs]
+    job = StudyJob(truth, tuple(started_from_truth(design, truth) for design in designs), scenario.seed)
+    folder = (Path(out) if out else scenario.results_folder) / "study"
+    with Runner(folder, options, designs, example) as runner:
+        results = runner.run("Replicates", job, range(1, count + 1), StudyReplicate)
+    done = [
+        StudyReplicate((Refit(error=r.problem),) * len(specs)) if isinstance(r, EsurgeError) else r for r in results
+    ]
+
+    summary = Study(designs, truth, done, criterion)
+    tables, ranked = summary.summaries(), int(summary.ranked.sum())
+    values = {"replicates": count, "ranked": ranked, "seed": scenario.seed, "criterion": criterion}
+    values |= {column: sum(tables["models"][column]) for column in ("failed", "not_converged")}
+    notes = [f"{count} data sets from {scenario.description}, seed {scenario.seed}; ranked by {_CRITERIA[criterion]}."]
+    warnings = [*scenario.warnings, *(f"model '{d.spec.name}': {text}" for d in designs for text in d.warnings)]
+    for name, refits in summary.refits.items():
+        notes += label_notes(name, refits)
+        warnings += refit_warnings(name, refits)
+    if ranked < count:
+        warnings.append(
+            f"selection and importance use only the {ranked} replicates in which all models could be ranked"
+        )
+    output = Output(tables, values, tuple(notes), tuple(warnings))
+    files = {f"replicate-{name}": table for name, table in summary.replicate_tables().items()}
+    return saved(output, folder, files, runner.reused)
+
+
+def _chosen(project: Project, names: Sequence[str]) -> tuple[ModelSpec, ...]:
+    specs = project.select(names)
+    chosen = {spec.name for spec in specs}
+    for spec in specs:
+        if isinstance(spec.start, str) and spec.start not in chosen:
+            problem = f"model '{spec.name}' starts from '{spec.start}', which is not in the study"
+            raise InputError(problem, "Name that model too, with --model.", spec.origin.place())
+        if spec.options.c_hat != specs[0].options.c_hat:
+            problem = f"models '{specs[0].name}' and '{spec.name}' differ in their c_hat, so they cannot be ranked"
+            raise InputError(problem, "Give one `c_hat`, under [fit].", spec.origin.place())
+    return specs

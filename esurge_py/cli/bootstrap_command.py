@@ -1,0 +1,37 @@
+"""`esurge bootstrap`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from esurge_py.cli import common
+from esurge_py.cli.replicates import show_replicated
+
+
+@click.command("bootstrap")
+@common.results
+@common.model
+@click.option(
+    "--method",
+    type=click.Choice(["parametric", "animals"], case_sensitive=False),
+    help="Simulate from the fit (the default), or resample the animals.",
+)
+@click.option("--replicates", type=click.IntRange(1), metavar="N", help="How many data sets; by default 1000.")
+@common.starts
+@common.seed
+@common.force
+@common.jobs
+@common.scheduler
+@common.out_table
+@common.as_json
+def command(as_json: bool, out: Path | None, jobs: int | None, **options: Any) -> None:
+    """Bootstrap standard errors and intervals for a fitted model.
+
+    RESULTS is a project that has been fitted, or its results folder. Each data set is fitted from the model's
+    own estimates. A run that was stopped goes on where it left off.
+    """
+    from esurge_py.api.bootstrapping import bootstrap
+
+    given = {name: value for name, value in options.items() if value is not None}
+    show_replicated(bootstrap(**given, jobs=jobs, progress=True), as_json, out)

@@ -1,0 +1,125 @@
+"""What a worker does for one replicate. A job's fields and its task decide the result, wherever it runs."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from esurge_py.analysis.gof.deviance import saturated_deviance
+from esurge_py.analysis.gof.simulated import Deviance
+from esurge_py.analysis.importance import importance_values
+from esurge_py.analysis.refits import Refit, Values
+from esurge_py.analysis.study import StudyReplicate
+from esurge_py.analysis.truth import Truth, replicate_random
+from esurge_py.data.histories import Histories
+from esurge_py.design.arrays import Floats, Integers
+from esurge_py.design.cells import reduced_cells
+from esurge_py.errors import EsurgeError
+from esurge_py.estimation.fit import Fit
+from esurge_py.estimation.inference import Inference
+from esurge_py.project.spec import ModelSpec
+
+
+def _refit(
+    spec: ModelSpec, histories: Histories, covariates: Sequence[float], parent: Fit | None = None
+) -> tuple[Refit, Fit | None]:
+    """Probabilities are taken at these individual covariates, so that replicates estimate the same thing."""
+    from esurge_py.estimation.fitting import fit_model
+
+    deviances: list[float] = []
+
+    def recording(solve: Callable, starts: Sequence[Floats]) -> list:
+        outcomes = list(map(solve, starts))
+        deviances.extend(outcome.deviance for outcome in outcomes)
+        return outcomes
+
+    try:
+        fit = fit_model(spec, histories, parent, recording)
+        inference = Inference(fit)
+        parameters = inference.slots(covariates).take(reduced_cells(inference.design).slot)
+    except MemoryError:
+        raise  # not to be saved, since it may go better with fewer jobs
+    except Exception as error:
+        known = isinstance(error, EsurgeError)
+        return Refit(error=error.args[0] if known else f"an unforeseen {type(error).__name__}: {error}"), None
+    return Refit(
+        converged=fit.search.converged,
+        first_start_won=not deviances or deviances[0] <= fit.deviance + 1e-5,
+        deviance=fit.deviance,
+        rank=fit.rank,
+        qaic=fit.qaic(),
+        qaicc=fit.qaicc(),
+        betas=Values.of(inference.betas()),
+        parameters=Values.of(parameters),
+    ), fit
+
+
+@dataclass(frozen=True)
+class StudyJob:
+    truth: Truth
+    specs: tuple[ModelSpec, ...]
+    seed: int
+
+    def __call__(self, replicate: int) -> StudyReplicate:
+        histories = self.truth.simulate(replicate_random(self.seed, replicate))
+        done: dict[str, tuple[Refit, Fit | None]] = {}
+        while waiting := [spec for spec in self.specs if spec.name not in done]:
+            for spec in waiting:
+                if not isinstance(spec.start, str):
+                    done[spec.name] = _refit(spec, histories, self.truth.design.covariate_means)
+                elif spec.start in done:
+                    parent, failure = done[spec.start][1], Refit(error=f"it starts from '{spec.start}', which failed")
+                    means = self.truth.design.covariate_means
+                    done[spec.name] = _refit(spec, histories, means, parent) if parent else (failure, None)
+        fits = [fit for spec in self.specs if (fit := done[spec.name][1])]
+        refits = tuple(done[spec.name][0] for spec in self.specs)
+        if len(fits) < len(refits):
+            return StudyReplicate(refits)
+        by_qaicc = importance_values(fits, "qaicc") if any(fit.qaicc() is not None for fit in fits) else {}
+        return StudyReplicate(refits, {"qaic": importance_values(fits, "qaic"), "qaicc": by_qaicc})
+
+
+@dataclass(frozen=True)
+class ParametricJob:
+    truth: Truth
+    spec: ModelSpec
+    seed: int
+
+    def __call__(self, replicate: int) -> Refit:
+        random = replicate_random(self.seed, replicate)
+        histories = self.truth.overdispersed(self.spec.options.c_hat, random).simulate(random)
+        return _refit(self.spec, histories, self.truth.design.covariate_means)[0]
+
+
+@dataclass(frozen=True)
+class ResamplingJob:
+    histories: Histories
+    spec: ModelSpec
+    seed: int
+    covariate_means: tuple[float, ...]
+
+    def __call__(self, replicate: int) -> Refit:
+        random, histories = replicate_random(self.seed, replicate), self.histories
+        counts: Integers = np.zeros(len(histories.counts), dtype=np.int64)
+        for group in np.unique(histories.groups):
+            own = histories.counts[rows := np.flatnonzero(histories.groups == group)]
+            counts[rows] = random.multinomial(int(own.sum()), own / own.sum())
+        resampled = replace(histories, counts=counts.astype(np.float64)).take(np.flatnonzero(counts))
+        return _refit(self.spec, resampled, self.covariate_means)[0]
+
+
+@dataclass(frozen=True)
+class DevianceJob:
+    """Its task is a replicate's number, and the c-hat to simulate."""
+
+    truth: Truth
+    spec: ModelSpec
+    seed: int
+
+    def __call__(self, task: tuple[int, float]) -> Deviance:
+        random = replicate_random(self.seed, task[0])
+        truth = self.truth.overdispersed(task[1], random)
+        histories = truth.simulate(random)
+        refit, fit = _refit(self.spec, histories, truth.design.covariate_means)
+        value = saturated_deviance(fit, histories) if fit else None
+        return Deviance(truth.releases.c_hat, value, Refit(error=refit.error, converged=refit.converged))

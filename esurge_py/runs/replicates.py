@@ -1,0 +1,132 @@
+"""Run numbered replicates on any executor, and keep each as it ends, so that a run can be taken up again."""
+
+import hashlib
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, fields, is_dataclass
+from pathlib import Path
+from pkgutil import resolve_name
+from typing import Any, Generic, TypeVar
+
+import msgspec
+import numpy as np
+
+from esurge_py.data.histories import Histories
+from esurge_py.design.model import Design
+from esurge_py.errors import EsurgeError, OutputError, Place, Source
+from esurge_py.runs.executor import Executor, ProcessExecutor, open_executor
+from esurge_py.runs.progress import progress
+from esurge_py.runs.workload import compile_engine
+
+MOST_REPLICATES = 100_000
+Result = TypeVar("Result")
+Task = TypeVar("Task")
+
+
+@dataclass(frozen=True)
+class RunOptions:
+    """How to run. None of it changes a result."""
+
+    jobs: int | None = 1
+    scheduler: str | None = None
+    progress: bool = False
+    force: bool = False
+
+
+class Runner:
+    """Starts workers only when there is work that is not saved, and keeps them for the next round."""
+
+    def __init__(self, folder: Path, options: RunOptions, designs: Sequence[Design], example: Histories) -> None:
+        self._folder, self._options, self._designs, self._example = folder, options, designs, example
+        self._stack = ExitStack()
+        self._executor: Executor | None = None
+        self.reused = 0
+
+    def __enter__(self) -> "Runner":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stack.close()
+
+    def _open(self) -> Executor:
+        if self._executor is None:
+            self._executor = self._stack.enter_context(open_executor(self._options.jobs, self._options.scheduler))
+            if isinstance(self._executor, ProcessExecutor):
+                compile_engine(self._designs, self._example)
+        return self._executor
+
+    def run(
+        self, title: str, job: Callable[[Task], Result], tasks: Sequence[Task], kind: type[Result]
+    ) -> list[Result | EsurgeError]:
+        """Each task's result, in order. `job` is a dataclass whose fields, with the task, decide the result."""
+        journal = _Journal(self._folder / "saved" / f"{fingerprint(job)}.jsonl", kind)
+        done: dict[str, Result | EsurgeError] = {} if self._options.force else dict(journal.read())
+        waiting = [task for task in tasks if repr(task) not in done]
+        self.reused += len(tasks) - len(waiting)
+        if waiting:
+            journal.append(b"")  # ends a cut line, and fails now if the folder is not writable
+            with progress(title, len(waiting), self._options.progress) as advance:
+                for index, result in self._open().run(job, waiting):
+                    done[repr(waiting[index])] = result
+                    if not isinstance(result, EsurgeError):  # a worker's death may not happen again
+                        journal.append(msgspec.json.encode((repr(waiting[index]), result)))
+                    advance()
+        return [done[repr(task)] for task in tasks]
+
+
+class _Journal(Generic[Result]):
+    """A line of JSON per result. A line that a kill cut short is passed over."""
+
+    def __init__(self, path: Path, kind: type[Result]) -> None:
+        self._path, self._decoder = path, msgspec.json.Decoder(tuple[str, kind])  # type: ignore[valid-type]
+
+    def read(self) -> Iterator[tuple[str, Result]]:
+        try:
+            lines = self._path.read_bytes().splitlines()
+        except OSError:
+            return
+        for line in lines:
+            try:
+                yield self._decoder.decode(line)
+            except (msgspec.DecodeError, UnicodeDecodeError, RecursionError):
+                continue
+
+    def append(self, line: bytes) -> None:
+        try:
+            self._path.parent.mkdir(parents=True, exist_ok=True)
+            with self._path.open("ab") as file:
+                file.write(line + b"\n")
+        except OSError as error:
+            remedy = "Check the folder and the free space, and run the command again."
+            raise OutputError(f"could not be written ({error.strerror})", remedy, Place(str(self._path))) from None
+
+
+def fingerprint(job: object) -> str:
+    """Of everything that a job holds, but not of where its definitions were written."""
+    digest = hashlib.sha256(f"{resolve_name('esurge_py:__version__')} {np.__version__}".encode())
+    for part in _parts(job):
+        digest.update(part + b"\0")
+    return digest.hexdigest()[:24]
+
+
+def _parts(value: Any) -> Iterator[bytes]:
+    yield type(value).__name__.encode()
+    if isinstance(value, np.ndarray):
+        yield from (repr(value.shape).encode(), value.tobytes())
+        return
+    if isinstance(value, Source):
+        inner: Sequence[Any] = [value.text]
+    elif isinstance(value, Design):
+        inner = [value.spec, value.covariate_means]
+    elif isinstance(value, msgspec.Struct):
+        inner = [getattr(value, name) for name in value.__struct_fields__ if name != "file"]
+    elif is_dataclass(value):
+        inner = [getattr(value, field.name) for field in fields(value) if field.name not in ("file", "warnings")]
+    elif isinstance(value, dict | tuple | list):
+        inner = list(value.items() if isinstance(value, dict) else value)
+    else:
+        yield repr(value).encode()
+        return
+    yield str(len(inner)).encode()
+    for item in inner:
+        yield from _parts(item)
