@@ -1,0 +1,109 @@
+"""Write the HTML report of saved results."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from esurge_py.analysis.ranking import incomparable, model_table
+from esurge_py.analysis.table import FORMAT
+from esurge_py.api.inputs import names_of
+from esurge_py.api.results import Results
+from esurge_py.data.histories import Histories
+from esurge_py.errors import InputError, Place
+from esurge_py.estimation.fit import Fit
+from esurge_py.files import atomic
+from esurge_py.project.names import unused
+from esurge_py.reports.saved import file_stems
+
+if TYPE_CHECKING:
+    from esurge_py.reports.html.model import ModelSection
+
+_BEST = 3
+_PLOT_FORMATS = ("png", "svg", "pdf")
+
+
+@dataclass(frozen=True)
+class ReportFiles:
+    """The written paths. Iterating gives the page, then the plots."""
+
+    page: Path
+    plots: tuple[Path, ...]
+    models: tuple[str, ...]  # those shown in detail
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+    def __iter__(self) -> Iterator[Path]:
+        return iter((self.page, *self.plots))
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        lists = {name: list(map(str, getattr(self, name))) for name in ("plots", "models", "notes", "warnings")}
+        return {"format": FORMAT, "page": str(self.page), **lists}
+
+
+def report(
+    results: str | Path, *, models: str | Iterable[str] = (), out: str | Path | None = None, plots: str | None = None
+) -> ReportFiles:
+    """Write one self-contained page: the table of all models, and the named ones, or else the best three, in detail.
+
+    `plots` ("png", "svg" or "pdf") also saves each figure, in a folder beside the page.
+    """
+    if plots is not None and plots not in _PLOT_FORMATS:
+        raise InputError(f"plots cannot be saved as '{plots}'", f"Choose from: {', '.join(_PLOT_FORMATS)}.")
+    if out is not None and Path(out).suffix.lower() not in (".html", ".htm"):
+        raise InputError("the report cannot be saved under this name", "End it in .html.", Place(str(out)))
+    saved = Results(results)
+    chosen, choice = _chosen(saved, names_of(models))
+    warnings = [*saved.warnings, *filter(None, [incomparable(saved.fits)])]
+
+    from esurge_py.reports.html.model import ModelSection
+    from esurge_py.reports.html.page import page
+
+    sections = [ModelSection(fit, _histories(saved, fit)) for fit in chosen]
+    path = Path(out) if out else saved.folder / "report.html"
+    atomic.write_text(path, page(_title(saved, chosen[0]), saved.fits, sections, choice, warnings))
+    written = _save_plots(sections, path.with_name(f"{path.stem}-plots"), plots, warnings) if plots else []
+    warnings += [f"model {fit.name}: {text}" for fit in chosen for text in fit.warnings]
+    return ReportFiles(path, tuple(written), tuple(fit.name for fit in chosen), (choice,), tuple(warnings))
+
+
+def _chosen(saved: Results, names: Sequence[str]) -> tuple[list[Fit], str]:
+    if names:
+        fits = Results(saved.path, names).fits
+        return fits, f"Shown in detail, as chosen: {', '.join(fit.name for fit in fits)}."
+    ranked = [saved.all[name].fit for name in model_table(saved.fits)["model"]]
+    if len(ranked) <= _BEST:
+        return ranked, "Every model is shown in detail."
+    return ranked[:_BEST], f"Shown in detail: the {_BEST} models of {len(ranked)} with the lowest QAICc."
+
+
+def _title(saved: Results, fit: Fit) -> str:
+    """A project that cannot be read is among the results' warnings, and the report does without it."""
+    title = ""
+    with suppress(InputError):
+        title = saved.project(fit).title
+    return title or "Capture–recapture models"
+
+
+def _histories(saved: Results, fit: Fit) -> Histories | None:
+    with suppress(InputError):
+        return saved.histories(fit)
+    return None
+
+
+def _save_plots(sections: Sequence["ModelSection"], folder: Path, kind: str, warnings: list[str]) -> list[Path]:
+    from esurge_py.reports.html.figures import Drawing, render
+
+    drawings: dict[str, Drawing] = {}
+    for section in sections:
+        for name, drawing in section.drawings():
+            drawings[unused(f"{section.fit.name} - {name}", drawings)] = drawing
+    paths = {name: folder / f"{stem}.{kind}" for name, stem in file_stems(drawings, {}).items()}
+    for name, path in paths.items():
+        content, incomplete = render(drawings[name], kind)
+        atomic.write_bytes(path, content)
+        if incomplete:
+            warnings.append(f"{path.name} lacks some letters that the font does not have; --plots svg keeps them")
+    return list(paths.values())

@@ -1,0 +1,144 @@
+"""Decide what is plotted: a step's probabilities, shared out over panels that stay readable."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, fields
+from typing import Literal, NamedTuple, TypeVar
+
+import numpy as np
+
+from esurge_py.design.arrays import Floats
+from esurge_py.estimation.inference import Estimates, Inference
+from esurge_py.reports.html.covariates import Sweep, external_series
+from esurge_py.reports.html.labels import joined
+from esurge_py.reports.html.series import Axis, Series, StepView
+
+MOST_LINES = 4  # in a panel
+MOST_PANELS = 36  # in a chart
+_MOST_ROWS = 24  # in a panel of constants
+Item = TypeVar("Item")
+Kind = Literal["constants", "levels", "points", "curve"]
+
+
+class Line(NamedTuple):
+    label: str
+    x: Floats
+    estimates: Estimates
+
+
+class Panel(NamedTuple):
+    title: str
+    lines: list[Line]
+    ticks: tuple[str, ...] = ()  # the names of x = 0, 1 ...; none for a covariate
+
+
+@dataclass(frozen=True)
+class Chart:
+    """Panels with a common scale."""
+
+    step: str
+    kind: Kind
+    against: str  # empty for constants
+    axis_title: str
+    panels: list[Panel]
+    remark: str = ""
+
+
+def step_charts(inference: Inference, view: StepView, series: list[Series], sweeps: Sequence[Sweep]) -> Iterator[Chart]:
+    name, reported = view.step.name, inference.reported
+    varying = {cells for cells, own in _by(series, lambda item: item.cells).items() if _needs_axis(own)}
+    if constants := [item for item in series if item.cells not in varying]:
+        yield Chart(name, "constants", "", "", _constant_panels(constants, reported))
+    for axis, own in _by((item for item in series if item.cells in varying), lambda item: item.axis.noun).items():
+        ticks = _ticks(own[0].axis, own)
+        lines = [(item, _line(item, np.arange(len(ticks), dtype=float), reported)) for item in own]
+        yield Chart(name, "levels", axis, own[0].axis.title, _panels(lines, ticks))
+    for use, own in external_series(view):
+        lines = [(item, _line(item, np.array(use.covariate.values), reported)) for item in own]
+        title = use.covariate.name or use.name
+        yield Chart(name, "points", title, title, _panels(lines))
+    for sweep in sweeps:
+        if panels := _curve_panels(series, sweep):
+            names = [inference.fit.spec.sampling.covariates[k] for k in sweep.covariates[1:]]
+            remark = f"Changing with it, as in the data: {', '.join(names)}." * bool(names)
+            yield Chart(name, "curve" if sweep.continuous else "points", sweep.name, sweep.name, panels, remark)
+
+
+def _by(items: Iterable[Item], key: Callable[[Item], str]) -> dict[str, list[Item]]:
+    found: dict[str, list[Item]] = {}
+    for item in items:
+        found.setdefault(key(item), []).append(item)
+    return found
+
+
+def _last_change(series: Sequence[Series]) -> int:
+    return max(int(item.levels[1:][np.diff(item.slots) != 0].max(initial=0)) for item in series)
+
+
+def _needs_axis(series: Sequence[Series]) -> bool:
+    """Two age classes are better read as two constants."""
+    if series[0].axis.ageing:
+        return _last_change(series) > min(item.levels[0] for item in series) + 1
+    return any(item.varies for item in series)
+
+
+def _ticks(axis: Axis, series: Sequence[Series]) -> tuple[str, ...]:
+    """An age axis ends where the last class begins."""
+    last = _last_change(series)
+    if axis.ageing and last + 1 < len(axis.names):
+        return (*axis.names[:last], f"{axis.names[last]}+")
+    return axis.names
+
+
+def _line(series: Series, x: Floats, reported: Estimates) -> Line:
+    shown = series.levels < len(x)
+    shown[0] = True  # a group that enters within the last age class
+    levels = np.minimum(series.levels[shown], len(x) - 1)
+    return Line(joined(series.groups, series.other), x[levels], reported.take(series.slots[shown]))
+
+
+def _panels(lines: list[tuple[Series, Line]], ticks: tuple[str, ...] = ()) -> list[Panel]:
+    """A panel per cell; if that is crowded, per cell and group, or else per cell and the other factor, or per line."""
+    panels = []
+    for cells, own in _by(lines, lambda pair: pair[0].cells).items():
+        splits: list[Callable[[Series], tuple[str, str]]] = [
+            lambda item: ("", joined(item.groups, item.other)),
+            lambda item: (item.groups, item.other),
+            lambda item: (item.other, item.groups),
+            lambda item: (joined(item.groups, item.other), ""),
+        ]
+        for split in splits:
+            parts: dict[str, list[Line]] = {}
+            for item, line in own:
+                title, label = split(item)
+                parts.setdefault(title, []).append(line._replace(label=label))
+            if max(map(len, parts.values())) <= MOST_LINES:
+                break
+        panels += [Panel(joined(cells, title), part, ticks) for title, part in parts.items()]
+    return panels
+
+
+def _evenly(items: list[Item], most: int) -> list[list[Item]]:
+    size = -(-len(items) // -(-len(items) // most))
+    return [items[k : k + size] for k in range(0, len(items), size)]
+
+
+def _constant_panels(series: Sequence[Series], reported: Estimates) -> list[Panel]:
+    entries = [entry for item in series for entry in item.entries()]
+    shared = len({entry.cells for entry in entries}) == 1 < len(entries)
+    panels = []
+    for part in _evenly(entries, _MOST_ROWS):
+        line = Line("", np.arange(len(part), dtype=float), reported.take(np.array([entry.slot for entry in part])))
+        ticks = tuple(entry.where if shared else joined(entry.cells, entry.where) for entry in part)
+        panels.append(Panel(part[0].cells * shared, [line], ticks))
+    return panels
+
+
+def _curve_panels(series: Sequence[Series], sweep: Sweep) -> list[Panel]:
+    stacked = [np.array([getattr(point, field.name) for point in sweep.estimates]) for field in fields(Estimates)]
+    moved = np.ptp(stacked[0], axis=0) > 0
+    entries = (entry for item in series for entry in item.entries() if moved[entry.slot])
+    return [
+        Panel(cells, [Line(e.where, sweep.values, Estimates(*(array[:, e.slot] for array in stacked))) for e in part])
+        for cells, own in _by(entries, lambda entry: entry.cells).items()
+        for part in _evenly(own, MOST_LINES)
+    ]

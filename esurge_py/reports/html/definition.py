@@ -1,0 +1,113 @@
+"""A model's exact definition, for a paper's appendix."""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+from esurge_py.design.model import Design, StepDesign
+from esurge_py.design.scope import Scope, find_name
+from esurge_py.estimation.fit import Fit
+from esurge_py.language.gemaco import parse_rule, parse_sentence
+from esurge_py.language.gepat import ZERO
+from esurge_py.language.syntax import Selection, terms
+from esurge_py.project.names import numbered
+from esurge_py.project.spec import ModelSpec
+from esurge_py.reports.html.covariates import uses
+from esurge_py.reports.html.markup import Html, facts, note, table, tag, together
+
+BLOCK_NAMES = {"initial": "initial state", "transition": "transition", "event": "event"}
+
+
+def definition(fit: Fit, design: Design) -> Html:
+    spec = fit.spec
+    parts = [facts(_settings(fit, design)), tag("div", *map(_step, design.steps), css="steps")]
+    parts.append(note("In a pattern, a word is a free cell, * is one minus the rest of its row, and - is zero."))
+    sections: dict[str, tuple[Sequence[str], Sequence[Sequence[str]]]] = {
+        "Shortcuts": (("Name", "Sentence"), [(name, tag("code", spec.shortcuts[name].text)) for name in _used(spec)]),
+        "External covariates": (("Step", "Covariate", "Along", "Values"), list(_covariates(spec))),
+        "Fixed values": (("What", "Fixed to"), list(_fixed(design))),
+    }
+    parts += [together([tag("h4", title), table(*content)]) for title, content in sections.items() if content[1]]
+    parts += [note(f"Note: {text}.") for text in fit.notes]
+    return together(parts)
+
+
+def _exact(values: Iterable[float]) -> str:
+    return ", ".join(f"{value:.15g}" for value in values)
+
+
+def _numbered(names: Sequence[str]) -> str:
+    if tuple(names) == numbered(len(names)):
+        return str(len(names))
+    return "; ".join(f"{k} {name}" for k, name in enumerate(names, 1))
+
+
+def _settings(fit: Fit, design: Design) -> Iterator[tuple[str, str]]:
+    spec, sampling = fit.spec, fit.spec.sampling
+    yield "States", _numbered(spec.states)
+    yield "Events", _numbered(spec.events)
+    yield "Occasions", _numbered(sampling.occasion_names) if sampling.occasion_names else str(sampling.occasions)
+    yield "Intervals", _exact(sampling.intervals or ())
+    yield "Groups", _numbered(sampling.groups)
+    yield from ((f"Each group's {name}", ", ".join(values)) for name, values in sampling.factors.items())
+    yield "Age at marking", _exact(sampling.age_at_marking or ())
+    yield "Age classes", str(design.age_classes)
+    used = (f"{k + 1} {sampling.covariates[k]} (mean {fit.covariate_means[k]:.6g})" for k in design.covariates_used)
+    yield "Individual covariates", "; ".join(used)
+    yield "Conditioning", spec.conditioning
+    yield "Link", "generalized logit" if spec.link == "logit" else spec.link
+    yield "ĉ (c-hat)", _exact([fit.c_hat])
+
+
+def _step(step: StepDesign) -> Html:
+    layout, own = step.layout, step.layout.step
+    named = all(len(name) <= 4 for name in layout.column_names) or len(layout.column_names) <= 5
+    columns = layout.column_names if named else numbered(len(layout.column_names))
+    rows = [tag("tr", tag("th"), *(tag("th", name) for name in columns))]
+    for k, (name, row) in enumerate(zip(layout.row_names, own.pattern.rows, strict=True), 1):
+        label = "" if len(own.pattern.rows) == 1 else name if named or name == str(k) else f"{name} {k}"
+        rows.append(tag("tr", tag("th", label), *(tag("td", cell, css="zero" * (cell == ZERO)) for cell in row)))
+    kind = BLOCK_NAMES[own.block] + ", per unit of time" * own.per_unit_time
+    sentence = tag("code", own.sentence.text.strip()) if layout.free.any() else "no free cell"
+    pattern = tag("div", tag("table", *rows, css="pattern"), css="scroll")
+    return tag("div", tag("h4", own.name, " ", tag("small", kind)), tag("p", sentence), pattern)
+
+
+def _used(spec: ModelSpec) -> list[str]:
+    """The shortcuts that the sentences, covariates and fixed values lead to."""
+    waiting = [parse_sentence(step.sentence) for step in spec.steps]
+    for step, sentence in zip(spec.steps, list(waiting), strict=True):
+        found = uses(Scope(spec, step), sentence.root, sentence.source)
+        waiting += [parse_sentence(use.covariate.along) for use in found if use.covariate.along and not use.along]
+    targets = (parse_rule(rule).target for rule in spec.fix)
+    waiting += [target.phrase for target in targets if isinstance(target, Selection) and target.phrase]
+    used = set()
+    while waiting:
+        for term in terms(waiting.pop().root):
+            if not term.keyword and (name := find_name(term.name, spec.shortcuts)) and name not in used:
+                used.add(name)
+                waiting.append(parse_sentence(spec.shortcuts[name]))
+    return [name for name in spec.shortcuts if name in used]
+
+
+def _covariates(spec: ModelSpec) -> Iterator[tuple[str, ...]]:
+    for step in spec.steps:
+        sentence = parse_sentence(step.sentence)
+        used = {use.name: use.covariate for use in uses(Scope(spec, step), sentence.root, sentence.source)}
+        for name, covariate in used.items():
+            written = f"x({step.covariates.index(covariate) + 1}), {name}" if covariate.name else name
+            along = tag("code", covariate.along.text) if covariate.along else ""
+            yield step.name, tag("code", written), along, _exact(covariate.values)
+
+
+def _fixed(design: Design) -> Iterator[tuple[str, str]]:
+    for source in design.spec.fix:
+        if isinstance((rule := parse_rule(source)).target, Selection):
+            yield tag("code", source.text.rpartition("=")[0].strip()), _scale(rule.value, rule.real)
+    for index, beta in enumerate(design.betas, 1):
+        value = beta.value if beta.fixed_probability is None else beta.fixed_probability
+        if beta.fixed and value is not None:
+            name = tag("code", f"{design.steps[beta.step].name}: {beta.name}")
+            yield together([f"beta {index}, ", name]), _scale(value, beta.fixed_probability is None)
+
+
+def _scale(value: float, real: bool) -> str:
+    return f"{_exact([value])} on the link scale" if real else f"probability {_exact([value])}"

@@ -1,0 +1,141 @@
+"""One model's part of the page."""
+
+from collections.abc import Iterator
+from functools import partial
+
+from esurge_py.analysis.estimates import beta_table, deviation_table
+from esurge_py.analysis.table import Table
+from esurge_py.data.histories import Histories
+from esurge_py.estimation.fit import Fit
+from esurge_py.estimation.inference import Estimates, Inference
+from esurge_py.reports.html.charts import MOST_PANELS, Chart, step_charts
+from esurge_py.reports.html.covariates import sweeps
+from esurge_py.reports.html.definition import BLOCK_NAMES, definition
+from esurge_py.reports.html.diagram import describe, draw_states, states_of
+from esurge_py.reports.html.figures import Drawing, render
+from esurge_py.reports.html.labels import joined
+from esurge_py.reports.html.markup import Html, image, note, number, table, tag, together, warning_box
+from esurge_py.reports.html.plots import draw
+from esurge_py.reports.html.series import StepView
+
+_NUMBERS = ("Estimate", "SE", "95% interval")
+
+
+class ModelSection:
+    """`histories` give the ranges of individual covariates, which are not plotted without them."""
+
+    def __init__(self, fit: Fit, histories: Histories | None) -> None:
+        self.fit, self._inference = fit, Inference(fit)
+        design = self._design = self._inference.design
+        self._unswept = bool(design.covariates_used) and histories is None
+        swept = sweeps(self._inference, histories) if histories is not None else []
+        views = [StepView(self._inference, k) for k, step in enumerate(design.steps) if step.layout.free.any()]
+        self.series = {view.step.name: view.series() for view in views}
+        self.charts = [
+            chart for view in views for chart in step_charts(self._inference, view, self.series[view.step.name], swept)
+        ]
+        self._states = states_of(design)
+
+    def drawings(self) -> Iterator[tuple[str, Drawing]]:
+        """Each whole figure, with a name."""
+        yield "states", partial(draw_states, self._states)
+        for chart in self.charts:
+            name = f"{chart.step} by {chart.against}" if chart.against else chart.step
+            yield name, partial(draw, chart, chart.panels[:MOST_PANELS])
+
+    def html(self, anchor: str) -> Html:
+        fit = self.fit
+        summary = f"Deviance {fit.deviance:.3f}, rank {fit.rank}, QAICc {number(fit.qaicc())}, ĉ {fit.c_hat:g}."
+        diagram = image(render(partial(draw_states, self._states), "svg")[0], "Diagram of the states and transitions")
+        parts = {
+            "Estimates": [note(" ".join(self._reading())), tag("div", *map(self._figure, self.charts), css="figures")],
+            "Probabilities": [self._probabilities()],
+            "Betas": self._betas(),
+            "Minima found": self._minima(),
+            "States and transitions": [tag("figure", diagram, tag("figcaption", describe(self._states)))],
+            "Definition": [definition(fit, self._design)],
+        }
+        body = (together([tag("h3", title), *content]) for title, content in parts.items())
+        heading = tag("h2", f"Model {fit.name}")
+        return tag("section", heading, tag("p", summary), warning_box(fit.warnings), *body, id=anchor, css="model")
+
+    def _reading(self) -> Iterator[str]:
+        fit = self.fit
+        if fit.curvature:
+            yield f"Bars and bands are 95% intervals{f', widened by ĉ = {fit.c_hat:g}' * (fit.c_hat != 1)}."
+            yield "Estimates on the boundary, fixed or not estimable have none; the last are arbitrary."
+        else:
+            yield "This model was fitted with no Hessian, so it has no standard errors or intervals."
+        yield "Labels read row → column of the step's pattern."
+        if self._design.covariates_used:
+            yield "In plots and tables, individual covariates are at their means unless they are on the axis."
+        if self._unswept:
+            yield "The data could not be read as they were fitted, so nothing is plotted against individual covariates."
+        if self._design.random.any():
+            yield "Random effects are at zero, which gives the median animal."
+
+    def _figure(self, chart: Chart) -> Html:
+        step = next(step for step in self.fit.spec.steps if step.name == chart.step)
+        subject = f" by {chart.against}" * bool(chart.against)
+        images = [
+            image(render(partial(draw, chart, [panel]), "svg")[0], joined(chart.step + subject, panel.title))
+            for panel in chart.panels[:MOST_PANELS]
+        ]
+        kind = BLOCK_NAMES[step.block] + ", per unit of time" * step.per_unit_time
+        caption = [tag("strong", chart.step), f" ({kind}){subject}. {chart.remark}"]
+        if len(chart.panels) > MOST_PANELS:
+            caption.append(f" The first {MOST_PANELS} of {len(chart.panels):,} panels.")
+        return tag("figure", tag("figcaption", *caption), tag("div", *images, css="panels"))
+
+    def _probabilities(self) -> Html:
+        reported = self._inference.reported
+        rows = [
+            (step, entry.cells, entry.where or "all", *_slot_cells(reported, entry.slot))
+            for step, own in self.series.items()
+            for series in own
+            for entry in series.entries()
+        ]
+        left_out = "Left out: * cells, cells fixed to 0 throughout, and first captures that are certain."
+        return together([table(("Step", "Cells", "Applies to", *_NUMBERS, "Status"), rows, _NUMBERS), note(left_out)])
+
+    def _betas(self) -> list[Html]:
+        parts = [_beta_table(beta_table(self._design, self._inference.betas()))]
+        if self._design.random.any():
+            heading = tag("h4", "SD of the random effects ", tag("small", "their betas squared"))
+            parts += [heading, _beta_table(deviation_table(self._inference))]
+        return parts
+
+    def _minima(self) -> list[Html]:
+        search = self.fit.search
+        if not search.minima:
+            return [tag("p", "The model was evaluated at its starting values, and not optimised.")]
+        header, best = ("Deviance", "Above the best", "Starts"), search.minima[0].deviance
+        rows = [(f"{found.deviance:.3f}", f"{found.deviance - best:.3f}", str(found.starts)) for found in search.minima]
+        text = (
+            f"{search.starts_at_best} of {search.starts} starts reached the best deviance "
+            f"(seed {self.fit.spec.options.seed}). The fit {'converged' if search.converged else 'has not converged'}."
+        )
+        return [tag("p", text), table(header, rows, header)]
+
+
+def _cells(value: float | None, se: float | None, lower: float | None, upper: float | None, status: str) -> list[str]:
+    if status == "ok":
+        return [number(value), number(se), "–" if number(se) == "–" else f"{number(lower)} to {number(upper)}", ""]
+    shown = tag("span", f"({number(value)})", css="arbitrary") if status == "not estimable" else number(value)
+    return [shown, "–", "–", tag("span", status, css="status" + " flag" * (status != "fixed"))]
+
+
+def _slot_cells(found: Estimates, slot: int) -> list[str]:
+    status = found.status[slot]
+    value = round(found.value[slot], 3) if status == "boundary" else found.value[slot]
+    return _cells(value, found.se[slot], found.lower[slot], found.upper[slot], status)
+
+
+def _beta_table(betas: Table) -> Html:
+    rows = []
+    for row in betas.records():
+        cells = _cells(row["estimate"], row["se"], row["lower"], row["upper"], row["status"])
+        if row.get("fixed_at") is not None:
+            cells[-1] = f"fixed to probability {row['fixed_at']:g}"
+        rows.append((str(row["index"]), row["step"], tag("code", row["name"]), *cells))
+    return table(("Beta", "Step", "Name", *_NUMBERS, "Status"), rows, ("Beta", *_NUMBERS))

@@ -1,0 +1,173 @@
+"""Find what each probability really varies by, and lay it out along the axis that needs the fewest series."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from esurge_py.design.arrays import Flags, Integers, classify
+from esurge_py.design.scope import Scope
+from esurge_py.estimation.inference import Inference
+from esurge_py.language.gemaco import parse_sentence
+from esurge_py.reports.html.labels import cells_label, groups_label, joined, runs
+
+_MISSING = -1
+_LARGEST_CUBE = 20_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Axis:
+    noun: str  # as in "occasion 3"
+    title: str
+    names: tuple[str, ...]  # of its levels
+    level: Integers  # (contexts,); negative where it does not apply
+    ageing: bool = False
+
+    def label(self, levels: Sequence[int]) -> str:
+        """Empty for all the levels that occur."""
+        whole = len(levels) == np.count_nonzero(np.bincount(self.level[self.level >= 0]))
+        return "" if whole else f"{self.noun} {runs(levels, self.names)}"
+
+
+class Series(NamedTuple):
+    """One probability along an axis. `groups` and `other` are empty where it holds for all."""
+
+    cells: str
+    groups: str
+    other: str
+    axis: Axis
+    levels: Integers
+    slots: Integers
+
+    @property
+    def varies(self) -> bool:
+        return len(set(self.slots.tolist())) > 1
+
+    def entries(self) -> Iterator["Entry"]:
+        for slot in dict.fromkeys(self.slots.tolist()):
+            where = self.axis.label(self.levels[self.slots == slot].tolist())
+            yield Entry(self.cells, joined(self.groups, self.other, where), slot)
+
+
+class Entry(NamedTuple):
+    """A distinct probability, and where it applies."""
+
+    cells: str
+    where: str
+    slot: int
+
+
+class StepView:
+    """A step's free cells, in the contexts (group, age, time) that the likelihood can use."""
+
+    def __init__(self, inference: Inference, number: int) -> None:
+        design = self.design = inference.design
+        self.step = design.steps[number]
+        layout, links = self.step.layout, design.links
+        group, age, time = layout.contexts
+        self.used: Flags = np.ones(len(group), dtype=bool)
+        if design.spec.conditioning != "first capture":
+            self.used = time == 0 if layout.step.block == "initial" else age == np.minimum(time, layout.shape[1] - 1)
+        elif layout.step.block == "event":
+            first = self.step.slot_of[np.unique(self.step.matrix_of[:, 0])][:, layout.free]
+            self.used = (age > 0) | (not np.isin(links.fixed[first], (0, 1)).all())
+        self.group, self.age, self.time = group[self.used], age[self.used], time[self.used]
+        self._matrix = self.step.matrix_of[self.group, self.age, self.time]
+        # Slots that differ only by their interval's length are one probability per unit of time.
+        kinds, examples = classify(np.column_stack([links.predictor, inference.reported.value.round(12)]))
+        self._slot_of = examples[kinds][self.step.slot_of]
+        self.scope = Scope(design.spec, layout.step)
+        self.by_time, self.by_age = self._time_axis(), self._age_axis()
+
+    def slots(self, cell: int) -> Integers:
+        """By context."""
+        return self._slot_of[self._matrix, cell]
+
+    def cell_classes(self) -> list[list[int]]:
+        """The free cells, with those that are equal everywhere together, less those always fixed to 0."""
+        layout = self.step.layout
+        cells = np.flatnonzero(layout.free)
+        cells = cells[np.lexsort((layout.columns[cells], layout.rows[cells]))]
+        slots = self._slot_of[np.unique(self._matrix)].T
+        cells = cells[(self.design.links.fixed[slots[cells]] != 0).any(axis=1)]
+        classes, first = classify(slots[cells])
+        return [cells[classes == k].tolist() for k in range(len(first))]
+
+    def series(self) -> list[Series]:
+        arrangements = list(self._arrangements())
+        return [series for cells in self.cell_classes() for series in self.fewest(cells, arrangements)]
+
+    def fewest(self, cells: list[int], arrangements: Sequence[tuple[Axis, Axis]]) -> list[Series]:
+        """By the first of these pairs of axes (along, across) that needs the fewest series; empty if none fits."""
+        return min(filter(None, (self._along(cells, *axes) for axes in arrangements)), key=len, default=[])
+
+    def _along(self, cells: list[int], axis: Axis, other: Axis) -> list[Series]:
+        sampling, inside = self.design.spec.sampling, axis.level >= 0
+        shape = (len(sampling.groups), len(other.names), len(axis.names))
+        if np.prod(shape) > _LARGEST_CUBE:
+            return []
+        slots, where = self.slots(cells[0])[inside], (self.group[inside], other.level[inside], axis.level[inside])
+        cube = np.full(shape, _MISSING)
+        cube[where] = slots
+        if (cube[where] != slots).any():
+            return []
+        pools, cube = _pooled(cube.swapaxes(0, 1))
+        # Groups with no true age in common are no sign that a probability follows true age.
+        groups, cube = _pooled(cube.swapaxes(0, 1), overlapping=axis.ageing)
+        name, labels = cells_label(cells, self.step.layout, self.design.spec), [other.label(pool) for pool in pools]
+        return [
+            Series(name, groups_label(members, sampling), label, axis, levels, line[levels])
+            for members, lines in zip(groups, cube, strict=True)
+            for label, line in zip(labels if len(pools) > 1 else [""], lines, strict=True)
+            if len(levels := np.flatnonzero(line != _MISSING))
+        ]
+
+    def _arrangements(self) -> Iterator[tuple[Axis, Axis]]:
+        layout, marked = self.step.layout, self.design.spec.sampling.age_at_marking
+        keywords = self.scope.keywords(parse_sentence(layout.step.sentence))
+        yield self.by_time, self.by_age
+        by_age = [(self.by_age, self.by_time)]
+        if layout.ages >= layout.times and "c" in keywords:
+            yield Axis("cohort", "Cohort", self.by_time.names, self.time - self.age), self.by_age
+        if layout.ages >= layout.times and marked and layout.step.block != "initial":
+            ages = np.array(marked)[self.group] + self.age
+            names = tuple(map(str, range(ages.min(), ages.max() + 1)))
+            true_age = Axis("true age", "True age", names, ages - ages.min(), ageing=True)
+            by_age.insert("trueage" not in keywords, (true_age, self.by_time))
+        yield from by_age
+
+    def _time_axis(self) -> Axis:
+        layout = self.step.layout
+        names = self.design.spec.sampling.occasion_names or [str(k + 1) for k in range(layout.times)]
+        if layout.step.block == "transition":
+            return Axis("interval", "Interval (by its first occasion)", tuple(names[: layout.times]), self.time)
+        return Axis("occasion", "Occasion", tuple(names), self.time)
+
+    def _age_axis(self) -> Axis:
+        layout = self.step.layout
+        ages = layout.shape[1]
+        names = tuple(str(age) + "+" * (age == ages < layout.times) for age in range(1, ages + 1))
+        start = "first capture" if layout.step.block == "event" else "first interval"
+        return Axis("age", f"Age class (1 = {start})", names, self.age, ageing=True)
+
+
+def _pooled(cube: Integers, overlapping: bool = False) -> tuple[list[list[int]], Integers]:
+    """Merge the slices along the first axis that agree wherever both exist. Empty ones are dropped."""
+    flat = cube.reshape(len(cube), -1)
+    classes, first = classify(flat)
+    complete = ((flat == _MISSING) == (flat[0] == _MISSING)).all()
+    merged, members = np.empty_like(flat[first]), list[list[int]]()
+    for kind, line in enumerate(flat[first]):
+        if (line == _MISSING).all():
+            continue
+        known = merged[: 0 if complete else len(members)]
+        both = (known != _MISSING) & (line != _MISSING)
+        agreeing = np.flatnonzero(((known == line) | ~both).all(axis=1) & (both.any(axis=1) | (not overlapping)))
+        target = int(agreeing[0]) if len(agreeing) else len(members)
+        if target == len(members):
+            members.append([])
+            merged[target] = line
+        merged[target] = np.maximum(merged[target], line)
+        members[target] += np.flatnonzero(classes == kind).tolist()
+    return [sorted(pool) for pool in members], merged[: len(members)].reshape(-1, *cube.shape[1:])
