@@ -128,6 +128,7 @@ def test_the_blank_table_is_filled_in_and_never_overwritten(birds, esurge, tmp_p
         (["time,x", *(f"{k},7" for k in range(1, 7))], "constant"),
         (["time,x", *(f"{k},wet" for k in range(1, 7))], "not a number"),
         (["time,x", *(f"{k},0,{k}" for k in range(1, 7))], "more cells"),
+        (["time;x;y", *(f"{k};0,{k};1.{k}00" for k in range(1, 7))], "ambiguous"),
     ],
 )
 def test_faulty_tables(birds, tmp_path, lines, message):
