@@ -10,8 +10,9 @@ from esurge_py.design.arrays import Floats
 from esurge_py.design.probabilities import log_jacobian, probabilities
 from esurge_py.estimation.objective import Objective
 
-_GRADIENT_AIM = 1e-6
-_SOFT = 1e-2  # a curvature below this belongs to a boundary, a redundancy or a nearly flat valley
+_GRADIENT_AIM = 1e-5
+_STALLED = 1e-2  # a gain so small that Newton steps should take over
+_SOFT = 5e-2  # a curvature below this belongs to a boundary, a redundancy or a nearly flat valley
 _LONGEST_STEP = 10.0
 
 
@@ -26,28 +27,55 @@ class Point(NamedTuple):
         return float(np.abs(self.gradient).max(initial=0))
 
 
-def descend(objective: Objective, position: Floats, budget: int) -> Point:
-    """At most `budget` iterations in all. For the logit link, where every position is allowed."""
+def descend(objective: Objective, position: Floats, budget: int, ridge: float = 0.0) -> Point:
+    """At most `budget` iterations in all. For the logit link, where every position is allowed.
+
+    A `ridge` first pulls the position gently towards zero, and is then released. It keeps a descent from being
+    caught on a boundary early on, which is how most local minima of mixture models arise.
+    """
     point = Point(position, *objective(position), 0)
-    while len(position) and math.isfinite(point.value) and point.iterations < budget:
-        point, soft = polish(objective, _quasi_newton(objective, point, budget), budget)
+    if not (len(position) and math.isfinite(point.value)):
+        return point
+    point, settled = _quasi_newton(objective, point, np.eye(len(position)), min(budget, 20 + len(position) // 4), ridge)
+    if ridge and not settled:
+        point = _rescaled_descent(objective, point, budget, ridge)
+    settled &= not ridge
+    while point.iterations < budget:
+        point, soft = polish(objective, point if settled else _rescaled_descent(objective, point, budget, 0), budget)
         better = _leave_boundary(objective, point, soft) if point.iterations < budget else None
         if better is None:
             break
-        point = Point(better, *objective(better), point.iterations + 1)
+        point, settled = Point(better, *objective(better), point.iterations + 1), False
     return point
 
 
-def _quasi_newton(objective: Objective, point: Point, budget: int) -> Point:
-    def finite(position: Floats) -> tuple[float, Floats]:
-        value, gradient = objective(position)
-        # L-BFGS-B stops at an infinite value, but backs away from a large one.
-        return (value, gradient) if value < math.inf else (2 * abs(point.value) + 1, gradient)
+def _rescaled_descent(objective: Objective, point: Point, budget: int, ridge: float) -> Point:
+    """L-BFGS, restarted now and then in coordinates in which the Hessian is the identity."""
+    settled = False
+    while not settled and point.iterations < budget:
+        curvatures, axes = np.linalg.eigh(objective.rough_hessian(point.position, point.gradient))
+        scaling, before = axes / np.sqrt(np.abs(curvatures) + ridge + 1e-3), point.value
+        iterations = min(budget - point.iterations, 20 + 2 * len(axes) // 3)
+        point, settled = _quasi_newton(objective, point, scaling, iterations, ridge)
+        settled |= before - point.value < _STALLED
+    return point
 
-    options = {"maxiter": budget - point.iterations, "maxfun": 10 * budget, "maxcor": 20, "ftol": 1e-11, "gtol": 1e-3}
-    result = minimize(finite, point.position, jac=True, method="L-BFGS-B", options=options)
-    reached = Point(result.x, *objective(result.x), point.iterations + result.nit)
-    return reached if reached.value <= point.value else point
+
+def _quasi_newton(objective: Objective, point: Point, scaling: Floats, most: int, ridge: float) -> tuple[Point, bool]:
+    """Also returns whether L-BFGS stopped of its own accord."""
+
+    def scaled(shift: Floats) -> tuple[float, Floats]:
+        position = point.position + scaling @ shift
+        value, gradient = objective(position)
+        if value == math.inf:  # L-BFGS-B stops at an infinite value, but backs away from a large one
+            value = 2 * abs(point.value) + 1
+        return value + ridge * (position @ position) / 2, (gradient + ridge * position) @ scaling
+
+    options = {"maxiter": most, "maxcor": 20, "ftol": 1e-8 if ridge else 1e-11, "gtol": 1e-2 if ridge else 1e-3}
+    result = minimize(scaled, np.zeros(len(scaling)), jac=True, method="L-BFGS-B", options=options)
+    position = point.position + scaling @ result.x
+    reached = Point(position, *objective(position), point.iterations + max(result.nit, 1))
+    return (reached, result.status != 1) if reached.value < math.inf else (point, True)
 
 
 def polish(objective: Objective, point: Point, budget: int) -> tuple[Point, Floats]:
@@ -78,7 +106,7 @@ def _firm_steps(objective: Objective, point: Point, axes: Floats, curvatures: Fl
     """Newton steps along well-curved axes, reusing their curvatures while that pays."""
     for _ in range(8):
         slopes = point.gradient @ axes
-        if np.abs(slopes).max(initial=0) < _GRADIENT_AIM / 10:
+        if np.abs(slopes).max(initial=0) < _GRADIENT_AIM / 100:
             break
         step = -axes @ (slopes / curvatures)
         step *= min(1, _LONGEST_STEP / np.abs(step).max())

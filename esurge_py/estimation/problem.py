@@ -88,13 +88,18 @@ class Problem:
         level, error = self._quadrature(position, _FIRST_LEVEL)
         return Outcome(Point(position, *self.objective(level)(position), 0), level, error)
 
-    def solve(self, position: Floats, level: int = _FIRST_LEVEL, penalty: Penalty | None = None) -> Outcome:
+    def solve(
+        self, position: Floats, level: int = _FIRST_LEVEL, penalty: Penalty | None = None, ridge: float = 0.0
+    ) -> Outcome:
         """The local minimum that a descent from here reaches."""
         budget, spent = self.design.spec.options.max_iterations or _ITERATIONS, 0
-        method = descend_within if self.design.spec.link == "identity" else descend
         with single_threaded(), np.errstate(over="ignore", invalid="ignore"):
             while True:
-                point = method(self.objective(level, penalty), position, budget - spent)
+                objective = self.objective(level, penalty)
+                if self.design.spec.link == "identity":
+                    point = descend_within(objective, position, budget - spent)
+                else:
+                    point = descend(objective, position, budget - spent, 0.0 if spent else ridge)
                 position, spent = point.position, spent + point.iterations
                 needed, error = self._quadrature(position, level)
                 if needed <= level:

@@ -11,7 +11,7 @@ from scipy.special import expit
 
 from esurge_py.data.histories import Histories
 from esurge_py.design.arrays import Floats
-from esurge_py.design.probabilities import complements, jacobian, log_jacobian, probabilities
+from esurge_py.design.probabilities import design_matrix, jacobian, probabilities
 from esurge_py.errors import FitError
 from esurge_py.estimation.inference import Inference
 from esurge_py.estimation.problem import Problem
@@ -50,15 +50,22 @@ def probability_target(inference: Inference, slot: int) -> Target:
     if design.spec.link == "identity":
         slope = jacobian(design, inference.coefficients)[slot]
         edges = (1e-6, 1 - 1e-6)
-        return Target(lambda point: (probabilities(design, point)[slot], slope), float, edges, (0, 1), 0.2)
-    rest = (design.links.row == design.links.row[slot]) & (np.arange(len(design.links.row)) != slot)
+        return Target(lambda point: (probabilities(design, point)[slot], slope), float, edges, (0.0, 1.0), 0.2)
+    links = design.links
+    row = np.flatnonzero((links.row == links.row[slot]) & links.open)
+    matrix, offset = design_matrix(design)[links.predictor[row]], design.terms.offset[links.predictor[row]]
+    own, mass = row == slot, links.mass[links.row[slot]]
+    # With weights w = exp(predictor), the odds are mass * w[own] / (sum of the others + (1 - mass) * w[own]).
+    with np.errstate(divide="ignore"):
+        shift = np.log(np.where(own, 1 - mass, 1))
 
     def logit(coefficients: Floats) -> tuple[float, Floats]:
-        values = np.maximum(probabilities(design, coefficients), 1e-300)
-        slopes, complement = log_jacobian(design, coefficients), complements(design, values)[slot]
-        return math.log(values[slot] / complement), slopes[slot] - values[rest] @ slopes[rest] / complement
+        values = matrix @ coefficients + offset
+        rest = np.logaddexp.reduce(values + shift)
+        return math.log(mass) + values[own][0] - rest, (own - np.exp(values + shift - rest)) @ matrix
 
-    return Target(logit, lambda value: float(expit(value)), (-_FARTHEST_LOGIT, _FARTHEST_LOGIT), (0, 1), 1)
+    highest = _FARTHEST_LOGIT if mass == 1 else math.log(mass / (1 - mass)) - 1e-5
+    return Target(logit, lambda value: float(expit(value)), (-_FARTHEST_LOGIT, highest), (0.0, float(mass)), 1)
 
 
 def beta_target(inference: Inference, problem: Problem, index: int) -> Target:
@@ -66,7 +73,7 @@ def beta_target(inference: Inference, problem: Problem, index: int) -> Target:
     design, coordinates = inference.design, problem.coordinates
     axis, unit = np.eye(len(design.betas))[index], float(np.linalg.norm(coordinates.basis[index]))
     if design.random[index]:
-        return Target(lambda point: (point[index], axis), abs, (0, 20 * unit), (0, math.inf), unit / 2)
+        return Target(lambda point: (point[index], axis), abs, (0, 20 * unit), (0.0, math.inf), unit / 2)
     if design.spec.link == "identity":
         unit /= 5
     # Around a moderate value, since a beta on the boundary has drifted to some arbitrary large one.
@@ -126,7 +133,7 @@ class _Walk:
             outer = min(max(inner + step, low), high)
             if self.rise(outer) > threshold:
                 inner = inner if self.rise(inner) < threshold else self.estimate
-                root = brentq(lambda value: self.rise(value) - threshold, inner, outer, xtol=1e-4 * self.scale)
+                root = brentq(lambda value: self.rise(value) - threshold, inner, outer, xtol=1e-3 * self.scale)
                 return self._target.report(root)
             if self.rise(outer) - self.rise(inner) < threshold / 8:
                 step = math.copysign(min(1.6 * abs(step), max(self._target.unit, (high - low) / 30)), step)

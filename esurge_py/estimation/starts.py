@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -10,13 +11,14 @@ from esurge_py.estimation.fit import Minimum
 from esurge_py.estimation.problem import Outcome, Problem
 
 # Like `map`, with results in order. An executor supplies one to spread the starts over its workers.
-Mapper = Callable[[Callable[[Floats], Outcome], Sequence[Floats]], Iterable[Outcome]]
+Mapper = Callable[[Callable[[int], Outcome], Sequence[int]], Iterable[Outcome]]
 
 SAME_DEVIANCE = 0.005
 _ROUND = 8
 _WHEN_IN_DOUBT = 32
 _CONFIRMATIONS = 4
 _MOST = 96
+_RIDGES = (0.1, 0.0, 0.02, 0.0)  # half the starts have none, in case the best minimum lies far out
 
 
 def run_starts(problem: Problem, first: Floats, mapper: Mapper) -> list[Outcome]:
@@ -24,20 +26,20 @@ def run_starts(problem: Problem, first: Floats, mapper: Mapper) -> list[Outcome]
     wanted = problem.design.spec.options.starts if len(first) else 1
     outcomes: list[Outcome] = []
     while count := _still_wanted(outcomes) if wanted == "auto" else wanted - len(outcomes):
-        numbers = range(len(outcomes), len(outcomes) + count)
-        outcomes += mapper(problem.solve, [_start(problem, first, number) for number in numbers])
+        outcomes += mapper(partial(run_start, problem, first), range(len(outcomes), len(outcomes) + count))
     return outcomes
 
 
-def _start(problem: Problem, first: Floats, number: int) -> Floats:
+def run_start(problem: Problem, first: Floats, number: int) -> Outcome:
     design, coordinates = problem.design, problem.coordinates
     random = np.random.default_rng([design.spec.options.seed, number])
     if number:
-        return coordinates.scatter(random) + (first if design.spec.link == "identity" else 0)
-    if any(beta.value is not None and not beta.fixed for beta in design.betas):
-        return first
-    # With all betas at zero the classes of a mixture are equal, and would stay so.
-    return first + coordinates.scatter(random, 0.1)
+        position = coordinates.scatter(random) + (first if design.spec.link == "identity" else 0)
+    elif any(beta.value is not None and not beta.fixed for beta in design.betas):
+        return problem.solve(first)
+    else:  # with all betas at zero the classes of a mixture are equal, and would stay so
+        position = first + coordinates.scatter(random, 0.1)
+    return problem.solve(position, ridge=_RIDGES[number % len(_RIDGES)])
 
 
 def _still_wanted(outcomes: Sequence[Outcome]) -> int:
