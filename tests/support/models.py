@@ -92,3 +92,21 @@ def cjs_events(random, animals, occasions, phi, p, first=None):
     dies = (random.random((animals, occasions - 1)) >= phi) & (time[:-1] >= first[:, None])
     alive = (time >= first[:, None]) & (np.cumsum(np.column_stack([np.zeros(animals), dies]), axis=1) == 0)
     return (alive & ((random.random((animals, occasions)) < p) | (time == first[:, None]))).astype(np.int16)
+
+
+def _diagonal(size, cell, rest):
+    return ";".join(" ".join(cell if i == j else rest(i, j) for j in range(size)) for i in range(size))
+
+
+# Péron et al. (2010): eight classes at the colony, two elsewhere, and dead.
+GULL = (
+    ("initial", "pi", "i i i i i i i * - -"),
+    ("transition", "phi", _diagonal(11, "s", lambda i, j: "*" if j == 10 else "-")[:-1] + "*"),
+    (
+        "transition",
+        "psi",
+        _diagonal(11, "*", lambda i, j: "d" if min(i, j) < 8 and max(i, j) == 8 + min(i, j) // 4 else "-"),
+    ),
+    ("event", "p", "* b -; * - b;" * 4 + "* - -; * - -; * - -"),
+    ("event", "r", "* - -; - b *; - b *"),
+)
