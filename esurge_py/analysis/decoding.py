@@ -126,7 +126,7 @@ def _numbers(fit: Fit, histories: Histories, records: Records, decoded: Decoded,
 
 def _notes(model: Model, histories: Histories) -> Iterator[str]:
     design = model.design
-    yield f"Model {design.spec.name}. Everything is at its estimates, and leaves out their uncertainty."
+    yield f"Everything is at the estimates of model '{design.spec.name}', and leaves out their uncertainty."
     yield {
         "first capture": "Animals count from their first capture, so the numbers are not population sizes.",
         "seen once": "The numbers leave out the animals that were never seen, so they are not population sizes.",

@@ -14,7 +14,6 @@ from esurge_py.data.histories import Histories
 from esurge_py.errors import InputError, Place
 from esurge_py.estimation.fit import Fit
 from esurge_py.files import atomic
-from esurge_py.project.names import unused
 from esurge_py.reports.saved import file_stems
 
 if TYPE_CHECKING:
@@ -94,16 +93,15 @@ def _histories(saved: Results, fit: Fit) -> Histories | None:
 
 
 def _save_plots(sections: Sequence["ModelSection"], folder: Path, kind: str, warnings: list[str]) -> list[Path]:
-    from esurge_py.reports.html.figures import Drawing, render
+    from esurge_py.reports.html.figures import render
 
-    drawings: dict[str, Drawing] = {}
+    paths, folders = [], file_stems((section.fit.name for section in sections), {})
     for section in sections:
-        for name, drawing in section.drawings():
-            drawings[unused(f"{section.fit.name} - {name}", drawings)] = drawing
-    paths = {name: folder / f"{stem}.{kind}" for name, stem in file_stems(drawings, {}).items()}
-    for name, path in paths.items():
-        content, incomplete = render(drawings[name], kind)
-        atomic.write_bytes(path, content)
-        if incomplete:
-            warnings.append(f"{path.name} lacks some letters that the font does not have; --plots svg keeps them")
-    return list(paths.values())
+        drawings = section.drawings()
+        for name, stem in file_stems(drawings, {}).items():
+            paths.append(folder / folders[section.fit.name] / f"{stem}.{kind}")
+            content, incomplete = render(drawings[name], kind)
+            atomic.write_bytes(paths[-1], content)
+            if incomplete:
+                warnings.append(f"{paths[-1]} lacks some letters that the font does not have; --plots svg keeps them")
+    return paths

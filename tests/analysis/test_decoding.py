@@ -6,12 +6,15 @@ from itertools import product
 
 import numpy as np
 import pytest
+from msgspec.structs import replace
 from scipy.optimize import minimize_scalar
 from scipy.special import expit
 
 from esurge_py.analysis import decoding, decoding_passes
 from esurge_py.api.decoding import decode
 from esurge_py.api.fitting import fit
+from esurge_py.api.results import Results
+from esurge_py.estimation.fit import Redundancy
 
 STATES = ["resting", "breeding", "dead"]
 INTERVALS = [1, 0.5, 2, 1]
@@ -197,6 +200,13 @@ def test_only_what_a_redundancy_moves_is_called_arbitrary(birds):
     assert output["numbers"]["arbitrary"] == [False] * 4 + [True]
     assert "at occasion 5 are arbitrary" in output.warnings[0]
     assert not decode(birds, model="constant").warnings
+
+
+def test_a_flat_direction_that_the_rank_misses_is_found_too(birds):
+    results = Results(birds, "time")
+    found, histories = results.one(), results.histories(results.one())
+    unnoticed = decoding.decode_fit(replace(found, redundancy=Redundancy()), histories)
+    assert unnoticed["numbers"]["arbitrary"] == [False] * 4 + [True]
 
 
 def test_a_long_absence_does_not_underflow(tmp_path):

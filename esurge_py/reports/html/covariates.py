@@ -81,10 +81,10 @@ def _along(view: StepView, use: Use, sentence: Sentence) -> Iterator[Series]:
     level = np.full(space.size, -1)
     level[columns.row] = columns.column
     by_cell = level.reshape(-1, space.cells)
-    for cells in view.cell_classes():
-        axis = Axis(use.name, use.name, ("",) * count, by_cell[space.class_of[view.used], cells[0]])
+    for cell in view.cell_names:
+        axis = Axis(use.name, use.name, ("",) * count, by_cell[space.class_of[view.used], cell])
         if (axis.level >= 0).any():
-            yield from view.fewest(cells, [(axis, view.by_age), (axis, view.by_time)])
+            yield from view.fewest(cell, [(axis, view.by_age), (axis, view.by_time)])
 
 
 def _enters(view: StepView, series: Series, values: Floats) -> bool:

@@ -9,7 +9,7 @@ from esurge_py.design.space import Layout
 from esurge_py.project.names import numbered
 from esurge_py.project.spec import ModelSpec, Sampling
 
-_LONGEST = 36
+_LONGEST = 48
 
 
 def printable(text: str) -> str:
@@ -44,12 +44,13 @@ def groups_label(groups: Sequence[int], sampling: Sampling) -> str:
     return noun * all(name.isdigit() for name in sampling.groups) + named
 
 
-def cells_label(cells: Sequence[int], layout: Layout, spec: ModelSpec) -> str:
-    """From which rows to which columns: by name if that is short, and otherwise by number."""
-    named = _cells_label(cells, layout, spec, layout.row_names, layout.column_names)
-    if len(named) <= _LONGEST or len(cells) == 1:
+def cell_labels(classes: Sequence[Sequence[int]], layout: Layout, spec: ModelSpec) -> list[str]:
+    """For each set of cells, from which rows to which columns: by name, or all by number if a list gets long."""
+    named = [_cells_label(cells, layout, spec, layout.row_names, layout.column_names) for cells in classes]
+    if all(len(label) <= _LONGEST or len(cells) == 1 for label, cells in zip(named, classes, strict=True)):
         return named
-    return _cells_label(cells, layout, spec, numbered(len(layout.row_names)), numbered(len(layout.column_names)))
+    numbers = numbered(len(layout.row_names)), numbered(len(layout.column_names))
+    return [_cells_label(cells, layout, spec, *numbers) for cells in classes]
 
 
 def _cells_label(

@@ -8,6 +8,7 @@ from esurge_py.analysis.table import Table
 from esurge_py.data.histories import Histories
 from esurge_py.estimation.fit import Fit
 from esurge_py.estimation.inference import Estimates, Inference
+from esurge_py.project.names import unused
 from esurge_py.reports.html.charts import MOST_PANELS, Chart, step_charts
 from esurge_py.reports.html.covariates import sweeps
 from esurge_py.reports.html.definition import BLOCK_NAMES, definition
@@ -36,12 +37,13 @@ class ModelSection:
         ]
         self._states = states_of(design)
 
-    def drawings(self) -> Iterator[tuple[str, Drawing]]:
-        """Each whole figure, with a name."""
-        yield "states", partial(draw_states, self._states)
+    def drawings(self) -> dict[str, Drawing]:
+        """Each whole figure, by name."""
+        found: dict[str, Drawing] = {"states": partial(draw_states, self._states)}
         for chart in self.charts:
             name = f"{chart.step} by {chart.against}" if chart.against else chart.step
-            yield name, partial(draw, chart, chart.panels[:MOST_PANELS])
+            found[unused(name, found)] = partial(draw, chart, chart.panels[:MOST_PANELS])
+        return found
 
     def html(self, anchor: str) -> Html:
         fit = self.fit
@@ -67,6 +69,8 @@ class ModelSection:
         else:
             yield "This model was fitted with no Hessian, so it has no standard errors or intervals."
         yield "Labels read row → column of the step's pattern."
+        if self._design.age_classes > 1:
+            yield "Age classes count from marking; in event steps, class 1 is the first capture itself."
         if self._design.covariates_used:
             yield "In plots and tables, individual covariates are at their means unless they are on the axis."
         if self._unswept:

@@ -10,7 +10,7 @@ from esurge_py.design.arrays import Flags, Integers, classify
 from esurge_py.design.scope import Scope
 from esurge_py.estimation.inference import Inference
 from esurge_py.language.gemaco import parse_sentence
-from esurge_py.reports.html.labels import cells_label, groups_label, joined, runs
+from esurge_py.reports.html.labels import cell_labels, groups_label, joined, runs
 
 _MISSING = -1
 _LARGEST_CUBE = 20_000_000
@@ -74,17 +74,20 @@ class StepView:
             self.used = (age > 0) | (not np.isin(links.fixed[first], (0, 1)).all())
         self.group, self.age, self.time = group[self.used], age[self.used], time[self.used]
         self._matrix = self.step.matrix_of[self.group, self.age, self.time]
-        # Slots that differ only by their interval's length are one probability per unit of time.
-        kinds, examples = classify(np.column_stack([links.predictor, inference.reported.value.round(12)]))
-        self._slot_of = examples[kinds][self.step.slot_of]
+        self._slot_of = _first_equal_slots(inference)[self.step.slot_of]
         self.scope = Scope(design.spec, layout.step)
         self.by_time, self.by_age = self._time_axis(), self._age_axis()
+        classes = self._cell_classes()
+        # One cell stands for each class.
+        self.cell_names = dict(
+            zip((cells[0] for cells in classes), cell_labels(classes, layout, design.spec), strict=True)
+        )
 
     def slots(self, cell: int) -> Integers:
         """By context."""
         return self._slot_of[self._matrix, cell]
 
-    def cell_classes(self) -> list[list[int]]:
+    def _cell_classes(self) -> list[list[int]]:
         """The free cells, with those that are equal everywhere together, less those always fixed to 0."""
         layout = self.step.layout
         cells = np.flatnonzero(layout.free)
@@ -96,18 +99,18 @@ class StepView:
 
     def series(self) -> list[Series]:
         arrangements = list(self._arrangements())
-        return [series for cells in self.cell_classes() for series in self.fewest(cells, arrangements)]
+        return [series for cell in self.cell_names for series in self.fewest(cell, arrangements)]
 
-    def fewest(self, cells: list[int], arrangements: Sequence[tuple[Axis, Axis]]) -> list[Series]:
+    def fewest(self, cell: int, arrangements: Sequence[tuple[Axis, Axis]]) -> list[Series]:
         """By the first of these pairs of axes (along, across) that needs the fewest series; empty if none fits."""
-        return min(filter(None, (self._along(cells, *axes) for axes in arrangements)), key=len, default=[])
+        return min(filter(None, (self._along(cell, *axes) for axes in arrangements)), key=len, default=[])
 
-    def _along(self, cells: list[int], axis: Axis, other: Axis) -> list[Series]:
+    def _along(self, cell: int, axis: Axis, other: Axis) -> list[Series]:
         sampling, inside = self.design.spec.sampling, axis.level >= 0
         shape = (len(sampling.groups), len(other.names), len(axis.names))
         if np.prod(shape) > _LARGEST_CUBE:
             return []
-        slots, where = self.slots(cells[0])[inside], (self.group[inside], other.level[inside], axis.level[inside])
+        slots, where = self.slots(cell)[inside], (self.group[inside], other.level[inside], axis.level[inside])
         cube = np.full(shape, _MISSING)
         cube[where] = slots
         if (cube[where] != slots).any():
@@ -115,7 +118,7 @@ class StepView:
         pools, cube = _pooled(cube.swapaxes(0, 1))
         # Groups with no true age in common are no sign that a probability follows true age.
         groups, cube = _pooled(cube.swapaxes(0, 1), overlapping=axis.ageing)
-        name, labels = cells_label(cells, self.step.layout, self.design.spec), [other.label(pool) for pool in pools]
+        name, labels = self.cell_names[cell], [other.label(pool) for pool in pools]
         return [
             Series(name, groups_label(members, sampling), label, axis, levels, line[levels])
             for members, lines in zip(groups, cube, strict=True)
@@ -149,7 +152,18 @@ class StepView:
         ages = layout.shape[1]
         names = tuple(str(age) + "+" * (age == ages < layout.times) for age in range(1, ages + 1))
         start = "first capture" if layout.step.block == "event" else "first interval"
-        return Axis("age", f"Age class (1 = {start})", names, self.age, ageing=True)
+        return Axis("age class", f"Age class (1 = {start})", names, self.age, ageing=True)
+
+
+def _first_equal_slots(inference: Inference) -> Integers:
+    """Slots that differ only by an interval's length, or by a group effect's level, are reported as one."""
+    design, random = inference.design, np.random.default_rng(0)
+    terms = design.terms
+    weights = np.append(random.random(len(design.betas)), np.zeros(len(design.group_levels)))[terms.coefficient]
+    weights *= terms.value * random.random(len(design.features))[terms.feature]
+    signature = np.bincount(terms.predictor, weights, len(terms.offset))[design.links.predictor]
+    kinds, first = classify(np.column_stack([signature, inference.reported.value.round(12), design.links.open]))
+    return first[kinds]
 
 
 def _pooled(cube: Integers, overlapping: bool = False) -> tuple[list[list[int]], Integers]:

@@ -124,7 +124,7 @@ def test_the_page_is_self_contained_and_users_text_stays_text(fitted, tmp_path):
     assert all(link.startswith(("data:image/svg+xml", "#")) for link in page.links)
     assert f"Model {ODD}/" in page.text
     assert any(ODD in picture.itertext() for picture in page.pictures())
-    assert {path.parent for path in written.plots} == {tmp_path / "page-plots"}
+    assert {path.parent.parent for path in written.plots} == {tmp_path / "page-plots"}
     assert len(set(written.plots)) == 4 and all(path.is_file() for path in written)
     for picture in [*page.pictures(), *(ElementTree.parse(path).getroot() for path in written.plots)]:
         assert not any(element.tag.endswith("script") for element in picture.iter())
@@ -184,9 +184,9 @@ def layout(folder, sentence, **options):
     ("sentence", "against", "labels", "ticks"),
     [
         ("t+g", "interval", ["alive", "female"], "1 2 3 4 5"),
-        ("a(1,2,3:5)", "age", [""], "1 2 3+"),
-        ("a(1,2:5)+t", "interval", ["age 1", "age 2–5"], "1 2 3 4 5"),
-        ("a+t(1:3,4:5)", "age", ["interval 1–3", "interval 4–5"], "1 2 3 4 5"),
+        ("a(1,2,3:5)", "age class", [""], "1 2 3+"),
+        ("a(1,2:5)+t", "interval", ["age class 1", "age class 2–5"], "1 2 3 4 5"),
+        ("a+t(1:3,4:5)", "age class", ["interval 1–3", "interval 4–5"], "1 2 3 4 5"),
         ("c", "cohort", [""], "1 2 3 4 5"),
         ("trueage", "true age", [""], "1 2 3 4 5 6 7"),
     ],
@@ -205,8 +205,8 @@ def test_many_groups(tmp_path):
     assert [len(panel.lines) for panel in chart.panels] == [1] * 23
 
 
-def test_unequal_intervals_do_not_make_a_constant_vary(tmp_path):
-    (chart,) = layout(tmp_path, "i", data="intervals = [1, 2, 1, 3, 1]", structure='per_unit_time = ["phi"]')
+def test_neither_intervals_nor_group_effects_make_a_constant_vary(tmp_path):
+    (chart,) = layout(tmp_path, "i+random(g)", data="intervals = [1, 2, 1, 3, 1]", structure='per_unit_time = ["phi"]')
     assert (chart.kind, chart.panels[0].ticks) == ("constants", ("alive → alive",))
 
 
