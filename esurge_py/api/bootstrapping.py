@@ -8,11 +8,12 @@ from esurge_py.analysis.bootstrap import bootstrap_tables, replicate_table
 from esurge_py.analysis.refits import Refit, label_notes, refit_warnings
 from esurge_py.analysis.table import Output
 from esurge_py.analysis.truth import fitted_truth
+from esurge_py.api.arguments import one_of
 from esurge_py.api.inputs import whole_number
 from esurge_py.api.replicating import Starts, model_folder, refitting_spec, run_options, saved
 from esurge_py.api.results import Results
 from esurge_py.engine.simulation_releases import whole_counts
-from esurge_py.errors import EsurgeError, InputError
+from esurge_py.errors import EsurgeError
 from esurge_py.estimation.inference import Inference
 from esurge_py.runs.jobs import ParametricJob, ResamplingJob
 from esurge_py.runs.replicates import Runner
@@ -38,8 +39,7 @@ def bootstrap(
     """Standard errors and 95% percentile intervals, in the tables `parameters` and `betas`."""
     options = run_options(replicates, jobs, scheduler, progress, force)
     whole_number("seed", seed, 0)
-    if method not in _METHODS:
-        raise InputError(f"there is no method '{method}'", f"Choose from: {', '.join(_METHODS)}.")
+    one_of("method", method, list(_METHODS))
     opened = Results(results, model or ())
     fit = opened.one()
     inference, histories = Inference(fit), opened.histories(fit)
@@ -49,7 +49,7 @@ def bootstrap(
         job = ParametricJob(fitted_truth(fit, histories), spec, seed)
     else:
         whole_counts(histories)
-        job = ResamplingJob(replace(histories, ids=None, lines=None), spec, seed, fit.covariate_means)
+        job = ResamplingJob(replace(histories, ids=None, lines=None), inference.design, spec, seed)
     folder = model_folder(opened.folder / "bootstrap", fit.name) / method
     with Runner(folder, options, [inference.design], histories) as runner:
         done = runner.run("Replicates", job, range(1, replicates + 1), Refit)

@@ -40,7 +40,7 @@ def simulated_goodness_of_fit(
     fit = opened.one()
     inference, histories = Inference(fit), opened.histories(fit)
     job = DevianceJob(fitted_truth(fit, histories), with_options(refitting_spec(inference, starts), c_hat=1.0), seed)
-    observed, folder = saturated_deviance(fit, histories), model_folder(opened.folder / "gof", fit.name)
+    observed, folder = saturated_deviance(inference, histories), model_folder(opened.folder / "gof", fit.name)
     rounds: dict[str, list[Deviance]] = {}
     test = median = None
 

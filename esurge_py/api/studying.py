@@ -1,6 +1,7 @@
 """A simulation study: fit every model to many simulated data sets."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from esurge_py.analysis.ranking import Criterion
@@ -8,6 +9,7 @@ from esurge_py.analysis.refits import Refit, label_notes, refit_warnings
 from esurge_py.analysis.study import Study, StudyReplicate, started_from_truth
 from esurge_py.analysis.table import Output
 from esurge_py.analysis.truth import replicate_random
+from esurge_py.api.arguments import one_of
 from esurge_py.api.inputs import names_of
 from esurge_py.api.replicating import Starts, run_options, saved, with_options
 from esurge_py.api.simulating import open_scenario
@@ -42,14 +44,15 @@ def study(
     The tables are `models`, `importance`, `parameters` and `betas`. Files go to `study` in the results folder `out`.
     """
     options = run_options(replicates, jobs, scheduler, progress, force)
-    if criterion not in _CRITERIA:
-        raise InputError(f"there is no criterion '{criterion}'", f"Choose from: {', '.join(_CRITERIA)}.")
+    one_of("criterion", criterion, list(_CRITERIA))
     scenario = open_scenario(project, from_fit, seed)
     truth, count = scenario.truth, replicates or scenario.replicates
     specs = [with_options(spec, starts=starts, hessian=hessian) for spec in _chosen(scenario.project, names_of(models))]
     example = truth.simulate(replicate_random(scenario.seed, 1))
-    designs = [build_design(spec, example) for spec in specs]
-    job = StudyJob(truth, tuple(started_from_truth(design, truth) for design in designs), scenario.seed)
+    designs = tuple(
+        replace(build_design(spec, example), covariate_means=truth.design.covariate_means) for spec in specs
+    )
+    job = StudyJob(truth, tuple(started_from_truth(design, truth) for design in designs), designs, scenario.seed)
     folder = (Path(out) if out else scenario.results_folder) / "study"
     with Runner(folder, options, designs, example) as runner:
         results = runner.run("Replicates", job, range(1, count + 1), StudyReplicate)

@@ -1,6 +1,7 @@
 """Run tasks on a Dask cluster. Workers need the package, and no shared disk."""
 
 import pickle
+import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
@@ -80,20 +81,21 @@ class ClusterExecutor:
     def run(
         self, function: Callable[[Task], Result], tasks: Sequence[Task]
     ) -> Iterator[tuple[int, Result | EsurgeError]]:
-        from distributed import KilledWorker, wait
+        from distributed import KilledWorker
 
         packed, waiting = pickle.dumps(function), deque(range(len(tasks)))
         running: dict[Any, int] = {}
-        threads = self._threads()
+        threads, stirred = self._threads(), threading.Event()
         while waiting or running:
             # A few tasks per thread at a time, so that a long study does not fill the scheduler's memory.
             room = _TASKS_PER_THREAD * next(threads)
             while waiting and len(running) < room:
                 index = waiting.popleft()
                 task = pickle.dumps(tasks[index])
-                running[self._client.submit(_work, self._version, packed, task, pure=False)] = index
-            with suppress(TimeoutError, CancelledError):
-                wait(list(running), timeout=1, return_when="FIRST_COMPLETED")
+                running[future := self._client.submit(_work, self._version, packed, task, pure=False)] = index
+                future.add_done_callback(lambda _: stirred.set())
+            stirred.wait(1)
+            stirred.clear()
             for future in [future for future in running if future.done()]:
                 try:
                     result = future.result(timeout=_CONNECT_SECONDS)

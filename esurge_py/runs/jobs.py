@@ -12,8 +12,9 @@ from esurge_py.analysis.refits import Refit, Values
 from esurge_py.analysis.study import StudyReplicate
 from esurge_py.analysis.truth import Truth, replicate_random
 from esurge_py.data.histories import Histories
-from esurge_py.design.arrays import Floats, Integers
+from esurge_py.design.arrays import Integers
 from esurge_py.design.cells import reduced_cells
+from esurge_py.design.model import Design
 from esurge_py.errors import EsurgeError
 from esurge_py.estimation.fit import Fit
 from esurge_py.estimation.inference import Inference
@@ -21,22 +22,22 @@ from esurge_py.project.spec import ModelSpec
 
 
 def _refit(
-    spec: ModelSpec, histories: Histories, covariates: Sequence[float], parent: Fit | None = None
+    spec: ModelSpec, design: Design, histories: Histories, parent: Fit | None = None
 ) -> tuple[Refit, Fit | None]:
-    """Probabilities are taken at these individual covariates, so that replicates estimate the same thing."""
+    """Probabilities are taken at the design's individual covariates, so that replicates estimate the same thing."""
     from esurge_py.estimation.fitting import fit_model
 
     deviances: list[float] = []
 
-    def recording(solve: Callable, starts: Sequence[Floats]) -> list:
+    def recording(solve: Callable, starts: Sequence[int]) -> list:
         outcomes = list(map(solve, starts))
         deviances.extend(outcome.deviance for outcome in outcomes)
         return outcomes
 
     try:
         fit = fit_model(spec, histories, parent, recording)
-        inference = Inference(fit)
-        parameters = inference.slots(covariates).take(reduced_cells(inference.design).slot)
+        inference = Inference(fit, design=design)
+        parameters = inference.reported.take(reduced_cells(design).slot)
     except MemoryError:
         raise  # not to be saved, since it may go better with fewer jobs
     except Exception as error:
@@ -58,19 +59,20 @@ def _refit(
 class StudyJob:
     truth: Truth
     specs: tuple[ModelSpec, ...]
+    designs: tuple[Design, ...]
     seed: int
 
     def __call__(self, replicate: int) -> StudyReplicate:
         histories = self.truth.simulate(replicate_random(self.seed, replicate))
         done: dict[str, tuple[Refit, Fit | None]] = {}
-        while waiting := [spec for spec in self.specs if spec.name not in done]:
-            for spec in waiting:
+        models = list(zip(self.specs, self.designs, strict=True))
+        while waiting := [(spec, design) for spec, design in models if spec.name not in done]:
+            for spec, design in waiting:
                 if not isinstance(spec.start, str):
-                    done[spec.name] = _refit(spec, histories, self.truth.design.covariate_means)
+                    done[spec.name] = _refit(spec, design, histories)
                 elif spec.start in done:
                     parent, failure = done[spec.start][1], Refit(error=f"it starts from '{spec.start}', which failed")
-                    means = self.truth.design.covariate_means
-                    done[spec.name] = _refit(spec, histories, means, parent) if parent else (failure, None)
+                    done[spec.name] = _refit(spec, design, histories, parent) if parent else (failure, None)
         fits = [fit for spec in self.specs if (fit := done[spec.name][1])]
         refits = tuple(done[spec.name][0] for spec in self.specs)
         if len(fits) < len(refits):
@@ -88,15 +90,15 @@ class ParametricJob:
     def __call__(self, replicate: int) -> Refit:
         random = replicate_random(self.seed, replicate)
         histories = self.truth.overdispersed(self.spec.options.c_hat, random).simulate(random)
-        return _refit(self.spec, histories, self.truth.design.covariate_means)[0]
+        return _refit(self.spec, self.truth.design, histories)[0]
 
 
 @dataclass(frozen=True)
 class ResamplingJob:
     histories: Histories
+    design: Design
     spec: ModelSpec
     seed: int
-    covariate_means: tuple[float, ...]
 
     def __call__(self, replicate: int) -> Refit:
         random, histories = replicate_random(self.seed, replicate), self.histories
@@ -105,7 +107,7 @@ class ResamplingJob:
             own = histories.counts[rows := np.flatnonzero(histories.groups == group)]
             counts[rows] = random.multinomial(int(own.sum()), own / own.sum())
         resampled = replace(histories, counts=counts.astype(np.float64)).take(np.flatnonzero(counts))
-        return _refit(self.spec, resampled, self.covariate_means)[0]
+        return _refit(self.spec, self.design, resampled)[0]
 
 
 @dataclass(frozen=True)
@@ -120,6 +122,6 @@ class DevianceJob:
         random = replicate_random(self.seed, task[0])
         truth = self.truth.overdispersed(task[1], random)
         histories = truth.simulate(random)
-        refit, fit = _refit(self.spec, histories, truth.design.covariate_means)
-        value = saturated_deviance(fit, histories) if fit else None
+        refit, fit = _refit(self.spec, truth.design, histories)
+        value = saturated_deviance(Inference(fit, design=truth.design), histories) if fit else None
         return Deviance(truth.releases.c_hat, value, Refit(error=refit.error, converged=refit.converged))

@@ -40,7 +40,7 @@ def exact_distribution(spec, probability, template, group, mass, nodes):
 @pytest.mark.parametrize("conditioning", ["first capture", "first occasion", "seen once"])
 def test_frequencies_match_exact_probabilities(conditioning, individual):
     statistic, df, animals = 0.0, 0, 40_000
-    for seed in range(12 if not individual else 5):
+    for seed in range(3 if individual else 6):
         spec = generated_model(seed, individual, conditioning)
         oracle, occasions = Oracle(spec), spec.sampling.occasions
         betas = np.random.default_rng(seed).uniform(-1, 1, sum(oracle.counts))

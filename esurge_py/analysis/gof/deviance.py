@@ -8,19 +8,17 @@ from esurge_py.data.histories import Histories
 from esurge_py.design.arrays import Floats, Integers, Matches, starts_of
 from esurge_py.design.model import Design
 from esurge_py.engine.simulation_releases import cohorts, removal_counts
-from esurge_py.estimation.fit import Fit
 from esurge_py.estimation.inference import Inference
 
 STAND_INS = 50  # the most animals of a cohort over whose covariates its expected frequencies are averaged
 _PAIRS_AT_ONCE = 100_000
 
 
-def saturated_deviance(fit: Fit, histories: Histories) -> float:
+def saturated_deviance(inference: Inference, histories: Histories) -> float:
     """2 Σ observed × log(observed / expected), over the distinct histories of each group and cohort."""
     from esurge_py.estimation.problem import single_threaded
 
-    inference = Inference(fit)
-    design, coefficients, level = inference.design, inference.coefficients, max(1, fit.search.quadrature_level)
+    design, coefficients, level = inference.design, inference.coefficients, inference.fit.search.quadrature_level
     histories = replace(histories, removed=histories.removed & (histories.events[:, -1] <= 0))
     cohort, (rows, counts, _) = cohorts(design, histories), histories.distinct()
     with single_threaded():
@@ -51,9 +49,8 @@ def _given_group_effects(
     owners = [effect.beta for effect in design.group_levels]
     values = coefficients[owners] * Likelihood(design, histories, level).group_deviates(coefficients)
     betas = (*design.betas, *(replace(design.betas[owner], random=False) for owner in owners))
-    return replace(design, betas=betas, group_levels=(), cluster_of=0 * design.cluster_of), np.append(
-        coefficients, values
-    )
+    given = replace(design, betas=betas, group_levels=(), cluster_of=0 * design.cluster_of)
+    return given, np.append(coefficients, values)
 
 
 def _averaged_logs(design: Design, coefficients: Floats, histories: Histories, cohort: Integers, level: int) -> Floats:
