@@ -63,17 +63,24 @@ class Regression(NamedTuple):
         return Table.of(columns | {"t": self.t, "df": [self.df] * len(value), "p": self.p})
 
 
-def selected_responses(inference: Inference, source: Source) -> Responses:
+def selected_responses(inference: Inference, source: Source, drop_boundary: bool = False) -> Responses:
     design, place = inference.design, source.place(0, len(source.text))
     selected = select(design, source)
-    fixed = inference.reported.status[selected.cells.slot] == "fixed"
+    status = inference.reported.status[selected.cells.slot]
+    fixed, dropped = status == "fixed", (status == "boundary") & drop_boundary
     if fixed.all():
         raise InputError("every probability in this selection is fixed", "Select some that are estimated.", place)
-    cells = selected.cells.take(~fixed)
+    if (fixed | dropped).all():
+        raise InputError("every estimate in this selection is on the boundary", "Select some that are not.", place)
+    cells = selected.cells.take(~fixed & ~dropped)
     owner, first = classify(probability_ids(design, cells.slot))
     limits.enforce("estimates to regress", len(first), MOST_ESTIMATES, "Narrow the phrase.", place)
     names = [describe_cell(design, cells, index) for index in first]
     warnings = [*selected.warnings, *["the selection's fixed probabilities are left out"] * bool(fixed.any())]
+    if dropped.any():
+        edge = selected.cells.take(dropped)
+        left_out = [describe_cell(design, edge, index) for index in classify(probability_ids(design, edge.slot))[1]]
+        warnings.append(f"on the boundary, and left out: {some_of(left_out)}")
     return Responses(cells, owner, cells.take(first), names, inference.reported.take(cells.slot[first]), warnings)
 
 
@@ -93,12 +100,12 @@ def response_moments(
     ok = status == "ok"
     if edge := some_of(names[~ok].tolist()):
         if not ridge:
-            remedy = "Select the others, or keep them with --ridge 1e-5, which gives them a very large weight."
+            remedy = "Leave them out with --drop-boundary, or keep them, with a very large weight, by --ridge 1e-5."
             raise InputError(f"on the boundary, with no variance: {edge}", remedy)
         taken = f"with a logit of -{BOUNDARY_LOGIT:g} or {BOUNDARY_LOGIT:g} and " * (scale == "logit")
         warnings.append(
             f"on the boundary, {taken}with the ridge as their variance, so they can decide the result; "
-            f"try it also without them: {edge}"
+            f"try also --drop-boundary: {edge}"
         )
     if _is_singular(covariance[np.ix_(ok, ok)]):
         problem = "some of these estimates follow from the others, so their covariance has no inverse"

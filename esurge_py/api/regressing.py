@@ -29,6 +29,7 @@ def regress(
     use: str | Iterable[str] = (),
     scale: Scale = "logit",
     ridge: float | None = None,
+    drop_boundary: bool = False,
     backward: bool = False,
     alpha: float = 0.05,
     c_hat: float | None = None,
@@ -43,7 +44,7 @@ def regress(
     number_between("c_hat", c_hat, 0)
     opened = Results(results, model or ())
     inference = Inference(opened.one(), c_hat)
-    design, responses = inference.design, regression.selected_responses(inference, Source(selection))
+    design, responses = inference.design, regression.selected_responses(inference, Source(selection), drop_boundary)
     identity, estimates = cell_columns(design, responses.first), responses.estimates
     settings = {"model": inference.fit.name, "c_hat": inference.c_hat}
     warnings = [*opened.warnings, *responses.warnings]
@@ -64,7 +65,12 @@ def regress(
         "estimates": Table.of(identity | used | {"line": matched.lines}),
         "covariance": covariance_table(final.terms, final.covariance),
     }
-    settings |= {"scale": scale, "ridge": ridge or 0.0, "mean_square": final.mean_square}
+    settings |= {
+        "scale": scale,
+        "ridge": ridge or 0.0,
+        "drop_boundary": drop_boundary,
+        "mean_square": final.mean_square,
+    }
     note = (
         f"Model '{inference.fit.name}', on the {scale} scale. The errors are scaled by the residual mean square, "
         f"{final.mean_square:.4g} on {final.df} df."

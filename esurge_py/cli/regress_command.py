@@ -23,6 +23,7 @@ from esurge_py.errors import InputError, Place
     help="Regress the logits, or the probabilities themselves.",
 )
 @click.option("--ridge", type=float, metavar="X", help="Add X to every variance, to keep estimates on the boundary.")
+@click.option("--drop-boundary", is_flag=True, help="Leave out the estimates that are at 0 or 1.")
 @click.option("--backward", is_flag=True, help="Drop the least significant covariate until all are significant.")
 @click.option("--alpha", type=float, default=0.05, show_default=True, metavar="P", help="The level for --backward.")
 @common.c_hat

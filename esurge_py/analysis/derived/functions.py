@@ -136,6 +136,9 @@ def _weighted_mean(value: Value, weights: Value) -> Value:
 
 
 def _weighted_variance(value: Value, weights: Value) -> Value:
+    if value.size == weights.size == 1:  # as when a line meant for a mixture meets a model with one class
+        remedy = "Select two or more, as with [phi: f(1_2)] in a model with two classes."
+        raise MisuseError("there is one value, which has no variance", remedy)
     deviations = value.entries - _weighted_mean(value, weights).array
     return _weighted_mean(Value(deviations * deviations), weights)
 

@@ -159,6 +159,7 @@ def test_the_projects_table(birds):
         ("9^9^9", "too large"),
         ("1e999", "too large"),
         ("life_expectancy(1)", "below 1"),
+        ("weighted_var([phi: f(1_2).t(1)], [pi: to(1_2)])", "one value"),
         ("weighted_mean(c(1, 2), 1)", "2 values and 1 weights"),
         ("growth_rate(matrix(1, -1; 1, 0))", "0 or more"),
         ("growth_rate(c(1, 2))", "square"),
