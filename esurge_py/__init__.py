@@ -7,6 +7,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from esurge_py.errors import EsurgeError, FitError, InputError, OutputError
+from esurge_py.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from esurge_py.api.bootstrapping import bootstrap
@@ -20,8 +21,6 @@ if TYPE_CHECKING:
     from esurge_py.api.reporting import report
     from esurge_py.api.simulating import simulate
     from esurge_py.api.studying import study
-
-__version__ = "0.1.0"
 
 # Imported on first use, so that `esurge --help` loads no numerical library.
 _MODULES = {

@@ -63,7 +63,8 @@ class Results:
         found = [f"{error.place.file} is left out: {error.problem}" for error in self._unreadable]
         for fit in self.fits:
             if not fit.search.converged:
-                found.append(f"model '{fit.name}' has not converged, so what is made from it is unreliable")
+                state = "has not converged" if fit.search.starts else "was only evaluated at its starting values"
+                found.append(f"model '{fit.name}' {state}, so what is made from it may be unreliable")
             found += filter(None, [self._outdated(fit)])
         return tuple(dict.fromkeys(found))
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import click
 
-from esurge_py import __version__
 from esurge_py.errors import EsurgeError, InputError
+from esurge_py.version import __version__
 
 # Each command lives in `cli/<name>_command.py` as `command`, and is imported only when it is asked for.
 _COMMANDS = (

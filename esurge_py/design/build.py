@@ -59,7 +59,7 @@ def _drafts(spec: ModelSpec, rules: Sequence[FixRule], monomials: Monomials) -> 
     sentences = [parse_sentence(step.sentence) for step in spec.steps]
     keywords = [scope.keywords(sentence) for scope, sentence in zip(scopes, sentences, strict=True)]
     for rule in rules:
-        if isinstance(rule.target, Selection) and rule.target.phrase:
+        if isinstance(rule.target, Selection):
             step = find_step(spec, rule.target.step, rule.source)
             keywords[step] |= scopes[step].keywords(rule.target.phrase)
     uses_age = any(used & AGE_KEYWORDS for used in keywords)

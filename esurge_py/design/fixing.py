@@ -55,7 +55,7 @@ def pin_phrases(spec: ModelSpec, rules: Sequence[FixRule], drafts: Sequence[Draf
     """
     spilt = {draft.step.name: np.zeros(draft.space.size, dtype=bool) for draft in drafts}
     for rule in rules:
-        if not (isinstance(rule.target, Selection) and rule.target.phrase):
+        if not isinstance(rule.target, Selection):
             continue
         draft = drafts[find_step(spec, rule.target.step, rule.source)]
         rows = draft.touched_by(rule.target.phrase)

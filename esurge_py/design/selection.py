@@ -16,7 +16,7 @@ from esurge_py.design.remarks import Remarks
 from esurge_py.design.scope import Scope, find_step
 from esurge_py.design.space import Layout
 from esurge_py.errors import InputError, Source
-from esurge_py.language.gemaco import parse_selection, parse_sentence
+from esurge_py.language.gemaco import parse_selection
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +44,7 @@ def select(design: Design, source: Source, age_classes: int | None = None) -> Se
     selection = parse_selection(source)
     number = find_step(design.spec, selection.step, source)
     spec, step = design.spec, design.spec.steps[number]
-    phrase = selection.phrase or parse_sentence(Source("i"))
+    phrase = selection.phrase
     scope, remarks = Scope(spec, step), Remarks(step.name)
     keywords = scope.keywords(phrase)
     if keywords & AGE_KEYWORDS:

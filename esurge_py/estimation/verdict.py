@@ -44,7 +44,9 @@ def fit_warnings(inference: Inference, saddle: bool) -> Iterator[str]:
     if search.starts > 1 and search.starts_at_best == 1:
         yield f"only 1 of {search.starts} starts reached the best deviance, so a better one may exist; raise --starts"
     if names := flagged(inference, "not estimable"):
-        yield f"not estimable, so their values are arbitrary: {names}"
+        at_minimum = search.converged or not saddle
+        why = ", so their values are arbitrary" if at_minimum else " at these betas, though they may be at the minimum"
+        yield f"not estimable{why}: {names}"
     if names := flagged(inference, "boundary"):
         yield f"on the boundary, with no standard error (`esurge profile` gives an interval): {names}"
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
 
-from lark import Token, Transformer
+from lark import Token, Transformer, Tree
 
 from esurge_py import limits
 from esurge_py.errors import InputError, Source
@@ -114,10 +114,15 @@ def parse_sentence(source: Source) -> Sentence:
     return Sentence(_parse(source, "sentence", _SENTENCE_FORM).children[0], source)
 
 
+def _selection(tree: Tree, source: Source) -> Selection:
+    """A step's name alone stands for all its cells."""
+    step, *phrase = tree.children
+    return Selection(step.strip(), Sentence(phrase[0] if phrase else Term("i", None, 0, 0), source), source)
+
+
 def parse_selection(source: Source) -> Selection:
     """`phi` or `phi: t(1_3).g(2)`."""
-    step, *phrase = _parse(source, "selection", _SELECTION_FORM).children
-    return Selection(step.strip(), Sentence(phrase[0], source) if phrase else None, source)
+    return _selection(_parse(source, "selection", _SELECTION_FORM), source)
 
 
 def parse_betas(source: Source) -> tuple[int, ...]:
@@ -126,7 +131,5 @@ def parse_betas(source: Source) -> tuple[int, ...]:
 
 
 def parse_rule(source: Source) -> FixRule:
-    tree = _parse(source, "rule", _RULE_FORM)
-    head, *phrase, (value, real) = tree.children
-    target = Selection(head.strip(), Sentence(phrase[0], source), source) if phrase else head
-    return FixRule(target, value, real, source)
+    target, (value, real) = _parse(source, "rule", _RULE_FORM).children
+    return FixRule(_selection(target, source) if isinstance(target, Tree) else target, value, real, source)

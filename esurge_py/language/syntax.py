@@ -70,10 +70,10 @@ class Sentence:
 
 @dataclass(frozen=True)
 class Selection:
-    """The cells of a step that a phrase touches; all of them if there is no phrase."""
+    """The cells of a step that a phrase touches."""
 
     step: str
-    phrase: Sentence | None
+    phrase: Sentence
     source: Source
 
 

@@ -5,7 +5,6 @@ from typing import NamedTuple, get_args
 import numpy as np
 from msgspec.structs import replace
 
-from esurge_py import __version__
 from esurge_py.design.build import build_design
 from esurge_py.design.model import Design
 from esurge_py.estimation.fit import Fit
@@ -15,6 +14,7 @@ from esurge_py.project.imported.records import Fixed
 from esurge_py.project.imported.shortcuts import words_used
 from esurge_py.project.spec import Block, Conditioning, ModelSpec, Step
 from esurge_py.reports.listing import one_line
+from esurge_py.version import __version__
 
 VERSION = f"esurge-py V {__version__}"
 LINKS = {"logit": "logitgen", "identity": "identity"}

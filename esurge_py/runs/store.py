@@ -1,6 +1,7 @@
 """Write a batch's files so that a finished fit is never lost."""
 
 import tempfile
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -46,6 +47,7 @@ class Store:
         except OSError as error:
             remedy = "Name another folder with --out."
             raise OutputError(f"the folder cannot be made ({error.strerror})", remedy, Place(str(folder))) from None
+        self._leftovers = list(folder.glob(f".*{atomic.PARTIAL_SUFFIX}"))  # of a run that was killed
         self.saved = {result.fit.name: result for result in read_folder(folder)[0]}
         existing = {name: result.path.stem for name, result in self.saved.items()}
         self._stems = file_stems([spec.name for spec in project.models], existing)
@@ -69,13 +71,21 @@ class Store:
     def write(self, files: dict[str, bytes]) -> None:
         """A failure is recorded, and the other files are still written."""
         for name, content in files.items():
+            if name.endswith(".xlsx") and (overflow := f"{name[:-5]}-parameters.csv") not in files:
+                self._remove([self.folder / overflow])  # that of an earlier, larger model of this name
             try:
                 atomic.write_bytes(self.folder / name, content)
             except OutputError as error:
                 kept = _rescue(name, content) if name.endswith(".json") else "Saved fits will not be fitted again."
                 self.errors.append(OutputError(error.problem, f"{error.remedy} {kept}", error.place))
 
+    def _remove(self, paths: list[Path]) -> None:
+        for path in paths:
+            with suppress(OSError):
+                path.unlink()
+
     def write_table(self, table: Table) -> None:
+        self._remove(self._leftovers)
         self.write({f"{TABLE_STEM}.csv": csv_bytes(table), f"{TABLE_STEM}.xlsx": workbook_bytes({TABLE_STEM: table})})
 
 

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from importlib.resources import files
 from pathlib import PureWindowsPath
 
-from esurge_py import __version__
 from esurge_py.analysis.ranking import model_table
 from esurge_py.estimation.fit import Fit
 from esurge_py.reports.html.markup import Html, note, number, table, tag, together, warning_box
 from esurge_py.reports.html.model import ModelSection
 from esurge_py.reports.summary import data_text
+from esurge_py.version import __version__
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _NUMBERS = ("Rank", "Deviance", "QAIC", "QAICc", "ΔQAICc", "Weight", "ĉ", "Starts at best")

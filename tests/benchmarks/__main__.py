@@ -1,0 +1,44 @@
+"""Every benchmark, in one run: `python -m tests.benchmarks`. docs/performance.md says what each one measures."""
+
+import os
+import platform
+import tempfile
+from pathlib import Path
+
+import click
+
+from tests.benchmarks import gull, peer, scale, trust
+from tests.benchmarks.measuring import Bench, SkipError
+
+PARTS = {
+    "marked": peer.against_marked,
+    "check": peer.check_against_imports,
+    "sweep": gull.sweep_against_baseline,
+    "study": gull.study,
+    "animals": scale.ten_times_the_animals,
+    "large": scale.large_jobs,
+    "compile": scale.compilation,
+    "minima": trust.local_minima,
+    "coverage": trust.coverage,
+}
+
+
+@click.command()
+@click.argument("parts", nargs=-1, type=click.Choice(list(PARTS)))
+@click.option(
+    "--marked", type=click.Path(exists=True, path_type=Path), help="The folder of marked's compiled templates."
+)
+def main(parts, marked):
+    """Run these PARTS, or all."""
+    print(f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
+    for name in parts or PARTS:
+        print(f"\n[{name}]", flush=True)
+        with tempfile.TemporaryDirectory() as scratch:
+            try:
+                PARTS[name](Bench(Path(scratch), marked))
+            except SkipError as reason:
+                print(f"skipped: {reason}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,94 @@
+"""The simulation study of Péron et al. (2010), against the baseline."""
+
+import json
+import math
+import time
+
+import numpy as np
+from scipy.optimize import minimize
+
+from esurge_py.api.simulating import open_scenario
+from esurge_py.design.build import build_design
+from esurge_py.engine.likelihood import Likelihood
+from esurge_py.estimation.fitting import fit_model
+from esurge_py.runs.executor import all_cores
+from tests.benchmarks.baseline import Baseline, forward
+from tests.benchmarks.measuring import SAMPLES, esurge, line, seconds
+
+STUDY = SAMPLES / "gull-study"
+
+
+def gulls(seed=1):
+    scenario = open_scenario(STUDY, None, None)
+    return scenario.project.models, scenario.truth.simulate(np.random.default_rng(seed))
+
+
+def sweep_against_baseline(bench):
+    (spec, *_), histories = gulls()
+    design = build_design(spec)
+    likelihood, point = Likelihood(design, histories), np.random.default_rng(1).uniform(-0.3, 0.3, len(design.betas))
+    arguments = Baseline(design, histories).arguments(point)
+    if not math.isclose(forward(*arguments), likelihood.value(point), rel_tol=1e-12):
+        raise RuntimeError("the baseline and the engine disagree")
+    plain, ours = (
+        seconds(lambda: forward(*arguments), 9, 200),
+        seconds(lambda: likelihood.value_and_gradient(point), 9, 200),
+    )
+    detail = (
+        f"baseline {plain * 1e6:.0f} us, ours {ours * 1e6:.0f} us; {len(arguments[0])} distinct histories, "
+        f"{len(likelihood.plan.graphs.nodes)} nodes"
+    )
+    line("gull model, value and gradient from betas, in baseline passes", ours / plain, detail, at_most=1)
+
+
+def _baseline_fit(spec, histories):
+    """L-BFGS-B with finite differences. Only the forward passes are timed, which favours the baseline."""
+    design = build_design(spec)
+    baseline, spent = Baseline(design, histories), 0.0
+
+    def deviance(free):
+        nonlocal spent
+        point = np.zeros(len(design.betas))
+        point[design.free] = free
+        arguments = baseline.arguments(point)
+        began = time.perf_counter()
+        value = forward(*arguments)
+        spent += time.perf_counter() - began
+        return -2 * value if math.isfinite(value) else 1e9
+
+    start = np.random.default_rng(1).normal(0, 0.1, design.free.sum())
+    deviance(start)
+    spent = 0.0
+    return minimize(deviance, start, method="L-BFGS-B", options={"maxfun": 10**6}).fun, spent
+
+
+def study(bench):
+    def run(jobs):
+        return esurge("study", STUDY, "--starts", 1, "--jobs", jobs, "--force", "--out", bench.scratch, "--json")
+
+    one, two = run(1), run(2)
+    replicates, sampled, spent, gaps = json.loads(one.stdout)["replicates"], 3, 0.0, []
+    for seed in range(sampled):
+        models, histories = gulls(seed)
+        for spec in models:
+            deviance, taken = _baseline_fit(spec, histories)
+            spent += taken
+            gaps.append(deviance - fit_model(spec, histories).deviance)
+    scaled = spent * replicates / sampled
+    detail = (
+        f"baseline {scaled:.0f} s (scaled from {len(gaps)} fits, with no rank or Hessian; its deviances are a median "
+        f"{np.median(gaps):.3f} above ours), ours {one.seconds:.1f} s for {replicates * len(models)} fits with both"
+    )
+    line("the study on one core, times faster", scaled / one.seconds, detail, at_least=20)
+    same = json.loads(one.stdout) == json.loads(two.stdout)
+    line(
+        "the study on 2 workers, times faster",
+        one.seconds / two.seconds,
+        f"{two.seconds:.1f} s; same result: {same}",
+        1.7,
+    )
+    line(
+        "the study on all cores, seconds",
+        (two if all_cores() == 2 else run(all_cores())).seconds,
+        f"{all_cores()} cores",
+    )

@@ -1,0 +1,88 @@
+"""Timing, and the lines that a benchmark prints."""
+
+import statistics
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+import psutil
+from msgspec.structs import replace
+
+ROOT = Path(__file__).resolve().parents[2]
+SAMPLES = ROOT / "sample_projects"
+
+
+class SkipError(Exception):
+    pass
+
+
+class Bench(NamedTuple):
+    scratch: Path
+    marked: Path | None
+
+    @property
+    def reference(self):
+        folder = ROOT.parent / "shared" / "reference"
+        if not folder.is_dir():
+            raise SkipError("../shared/reference is not there")
+        return folder
+
+
+class Process(NamedTuple):
+    seconds: float
+    megabytes: float
+    stdout: str
+    stderr: str
+
+
+def run(*command, **options):
+    """A whole process. Its memory is sampled every 5 ms."""
+    with tempfile.TemporaryFile("w+", encoding="utf-8") as out, tempfile.TemporaryFile("w+", encoding="utf-8") as err:
+        began, peak = time.perf_counter(), 0
+        process = psutil.Popen([str(part) for part in command], stdout=out, stderr=err, **options)
+        while process.poll() is None:
+            try:
+                peak = max(peak, process.memory_info().rss)
+            except psutil.Error:
+                break
+            time.sleep(0.005)
+        status, seconds = process.wait(), time.perf_counter() - began
+        out.seek(0)
+        err.seek(0)
+        result = Process(seconds, peak / 1e6, out.read(), err.read())
+    if status:
+        raise RuntimeError(f"{command} ended with {status}:\n{result.stderr[-2000:]}")
+    return result
+
+
+def esurge(*arguments, **options):
+    return run(sys.executable, "-m", "esurge_py", *arguments, **options)
+
+
+def middle(processes):
+    """The run that took the median time."""
+    return sorted(processes)[len(processes) // 2]
+
+
+def seconds(function, repeats=5, calls=1):
+    """The median time of one call, after a call to warm up."""
+    function()
+    times = []
+    for _ in range(repeats):
+        began = time.perf_counter()
+        for _ in range(calls):
+            function()
+        times.append((time.perf_counter() - began) / calls)
+    return statistics.median(times)
+
+
+def with_options(spec, **options):
+    return replace(spec, options=replace(spec.options, **options))
+
+
+def line(measure, figure, detail, at_least=None, at_most=None):
+    short = (at_least is not None and figure < at_least) or (at_most is not None and figure > at_most)
+    goal = f"  (>= {at_least})" if at_least is not None else f"  (<= {at_most})" if at_most is not None else ""
+    print(f"{measure}: {figure:.4g}{goal}{'  FALLS SHORT' * short}\n    {detail}", flush=True)

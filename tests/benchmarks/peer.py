@@ -1,0 +1,65 @@
+"""Against the R package marked, and against importing the libraries."""
+
+import math
+import shutil
+import statistics
+import subprocess
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from esurge_py.estimation.fitting import fit_model
+from esurge_py.project.load import load_project
+from tests.benchmarks.measuring import SkipError, esurge, line, middle, run, seconds, with_options
+
+# Case, model, marked's model, and the least ratios for the fit and for the whole process.
+CASES = (
+    ("three-sites", "interaction", "interaction", 100, 12),
+    ("geese", "time", "time", 10, None),
+    ("dipper", "time", "cjs", None, 1),
+)
+
+
+def _initial_state_term(histories):
+    """What E-SURGE's deviance includes and marked's leaves out."""
+    first = histories.events[np.arange(len(histories.counts)), (histories.events > 0).argmax(axis=1)]
+    counts = np.bincount(first, histories.counts)[1:]
+    return -2 * counts @ np.log(counts / counts.sum())
+
+
+def against_marked(bench):
+    probe = ["Rscript", "-e", "library(marked)"]
+    if not shutil.which("Rscript") or subprocess.run(probe, capture_output=True, check=False).returncode:
+        raise SkipError("R or its package marked is not installed")
+    if not bench.marked:
+        raise SkipError("give --marked, the folder of marked's TMB templates compiled with -O2")
+    for case, name, theirs, fit_ratio, process_ratio in CASES:
+        project = load_project(bench.reference / case)
+        spec = with_options(project.select([name])[0], starts=1)
+        script = Path(__file__).with_name("marked.R")
+        runs = [run("Rscript", script, project.data_path.resolve(), theirs, cwd=bench.marked) for _ in range(3)]
+        results = [tuple(map(float, done.stdout.rpartition("RESULT")[2].split())) for done in runs]
+        deviance = fit_model(spec, project.histories).deviance - _initial_state_term(project.histories)
+        if not math.isclose(deviance, results[0][1], abs_tol=0.003):
+            raise RuntimeError(f"{case}: our deviance is {deviance}, and marked's {results[0][1]}")
+        # A fresh copy of the histories each time, so that finding the distinct ones counts.
+        ours = seconds(lambda spec=spec, project=project: fit_model(spec, replace(project.histories)))
+        peer = statistics.median(result[0] for result in results)
+        detail = f"marked {peer:.3f} s, ours {ours:.3f} s; deviances {results[0][1]:.4f} and {deviance:.4f}"
+        line(f"{case} {name}, design + fit + Hessian, times faster", peer / ours, detail, at_least=fit_ratio)
+        options = "--model", name, "--starts", 1, "--force", "--out", bench.scratch / case
+        whole, peer_whole = middle([esurge("fit", project.path, *options) for _ in range(3)]), middle(runs)
+        detail = ", ".join(
+            f"{who} {done.seconds:.2f} s and {done.megabytes:.0f} MB"
+            for who, done in (("marked", peer_whole), ("ours", whole))
+        )
+        line(f"{case} {name}, whole process, times faster", peer_whole.seconds / whole.seconds, detail, process_ratio)
+
+
+def check_against_imports(bench):
+    imports = middle([run(sys.executable, "-c", "import numpy, scipy, numba, openpyxl") for _ in range(7)])
+    check = middle([esurge("check", bench.reference / "snow-goose") for _ in range(7)])
+    detail = f"check {check.seconds:.2f} s and {check.megabytes:.0f} MB, imports {imports.seconds:.2f} s"
+    line("check on snow-goose, over importing the libraries", check.seconds / imports.seconds, detail, at_most=2)
