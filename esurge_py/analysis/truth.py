@@ -119,7 +119,7 @@ def _with_value(spec: ModelSpec, form: Design, source: Source) -> ModelSpec:
     shortcuts = spec.shortcuts
     if isinstance(target, Selection):
         shortcut = unused("listed_values", map(str.lower, shortcuts))
-        shortcuts = shortcuts | {shortcut: written(head.partition(":")[2])}
+        shortcuts = shortcuts | {shortcut: written(head.partition(":")[2] or "i")}
         targets = {f"{target.step}: {shortcut}({k + 1})": name for k, name in _columns(form, target).items()}
     else:
         numbers = [int(number) for number in re.findall(r"\d+", head)]
@@ -140,7 +140,6 @@ def _columns(form: Design, selection: Selection) -> dict[int, str]:
     """The phrase's columns that touch a free cell, by number. First captures count only if it names them."""
     spec = form.spec
     step = spec.steps[find_step(spec, selection.step, selection.source)]
-    assert selection.phrase
     scope = Scope(spec, step)
     keywords = scope.keywords(selection.phrase)
     ages = spec.age_classes or (spec.sampling.occasions - 1 if keywords & AGE_KEYWORDS else 1)

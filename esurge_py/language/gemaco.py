@@ -117,7 +117,8 @@ def parse_sentence(source: Source) -> Sentence:
 def _selection(tree: Tree, source: Source) -> Selection:
     """A step's name alone stands for all its cells."""
     step, *phrase = tree.children
-    return Selection(step.strip(), Sentence(phrase[0] if phrase else Term("i", None, 0, 0), source), source)
+    root = phrase[0] if phrase else Term("i", None, 0, 0)
+    return Selection(step.strip(), Sentence(root, source), source, whole=not phrase)
 
 
 def parse_selection(source: Source) -> Selection:

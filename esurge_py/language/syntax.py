@@ -75,6 +75,7 @@ class Selection:
     step: str
     phrase: Sentence
     source: Source
+    whole: bool  # only the step was named, and the phrase is `i`
 
 
 @dataclass(frozen=True)

@@ -33,7 +33,7 @@ def chosen_probabilities(design: Design, source: Source) -> Chosen:
     limits.enforce("probabilities in one selection", len(first), MOST_ENTRIES, "Narrow the phrase.", place)
     cells, level = selected.cells.take(first), selected.level[first]
     step = design.steps[cells.step[0]].name
-    if parse_selection(source).phrase is None:
+    if parse_selection(source).whole:
         labels = tuple(describe_cell(design, cells, index) for index in range(len(cells)))
         notes = (f"[{step}] stands for the step's {len(cells)} distinct probabilities, each once.",)
         return Chosen(cells.slot, labels, selected.warnings, notes * (len(cells) > 1))

@@ -78,7 +78,7 @@ def _used(spec: ModelSpec) -> list[str]:
         found = uses(Scope(spec, step), sentence.root, sentence.source)
         waiting += [parse_sentence(use.covariate.along) for use in found if use.covariate.along and not use.along]
     targets = (parse_rule(rule).target for rule in spec.fix)
-    waiting += [target.phrase for target in targets if isinstance(target, Selection) and target.phrase]
+    waiting += [target.phrase for target in targets if isinstance(target, Selection)]
     used = set()
     while waiting:
         for term in terms(waiting.pop().root):
