@@ -1,17 +1,18 @@
 """Start a project: from a template, or as a copy of a sample."""
 
 import os
+import tempfile
 import tomllib
-from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from esurge_py.analysis.table import FORMAT
+from esurge_py.analysis.table import FORMAT, Output, Table
 from esurge_py.errors import InputError, Place, suggestion
 from esurge_py.files import atomic
 from esurge_py.files.bundled import bundled
 from esurge_py.project.load import PROJECT_FILE
+from esurge_py.project.templates import TEMPLATES, template_text
 from esurge_py.reports.saved import RESULTS_FOLDER
 
 
@@ -29,26 +30,58 @@ class Created:
         return f"Wrote {', '.join(path.relative_to(folder).as_posix() for path in self.files)} to {folder}"
 
 
-def new(directory: str | Path, *, sample: str) -> Created:
-    """Write a project that is ready to fit into `directory`. No file is overwritten."""
+def new(
+    directory: str | Path, *, template: str | None = None, states: int | None = None, sample: str | None = None
+) -> Created:
+    """Write a project into `directory`: a template with simulated data, by default `cjs`, or a copy of a sample.
+
+    `states` is the template's number of sites, classes or occupied states. No file is overwritten.
+    """
+    if sample is None:
+        return _write(Path(directory), _template_files("cjs" if template is None else template, states))
+    if template is not None or states is not None:
+        raise InputError("a sample is copied as it is", "Give either --sample, or --template and --states.")
     return _write(Path(directory), _sample_files(sample))
 
 
-def samples() -> dict[str, str]:
+def starting_points() -> Output:
+    """The tables `templates` and `samples`."""
+    templates = [(name, one.sizes[0], one.sizes[-1], one.title) for name, one in TEMPLATES.items()]
+    tables = {
+        "templates": Table.from_rows(("template", "states", "max_states", "title"), templates),
+        "samples": Table.from_rows(("sample", "title"), list(_samples().items())),
+    }
+    return Output(tables)
+
+
+def _samples() -> dict[str, str]:
     """Each sample project's name and title."""
     found = sorted(bundled("sample_projects").glob(f"*/{PROJECT_FILE}"))
     return {path.parent.name: tomllib.loads(path.read_text(encoding="utf-8")).get("title", "") for path in found}
 
 
-def _known(name: str, names: Iterable[str], kind: str) -> str:
-    if (plain := name.strip().lower()) not in names:
-        remedy = f"{suggestion(name, names)} `esurge new --list` describes them."
-        raise InputError(f"there is no {kind} called '{name[:60]}'", remedy)
-    return plain
+def _known(name: str, kind: str) -> str:
+    names = {"template": list(TEMPLATES), "sample": list(_samples())}
+    if (plain := name.strip().lower()) in names[kind]:
+        return plain
+    other = "sample" if kind == "template" else "template"
+    remedy = f"It is a {other}: use --{other} {plain}." if plain in names[other] else suggestion(name, names[kind])
+    raise InputError(f"there is no {kind} called '{name[:60]}'", f"{remedy} `esurge new --list` describes them all.")
+
+
+def _template_files(name: str, states: int | None) -> dict[str, bytes]:
+    from esurge_py.api.simulating import simulate
+
+    content = template_text(_known(name, "template"), states).encode("utf-8")
+    # Simulated elsewhere, so that a failure leaves no half-made project.
+    with tempfile.TemporaryDirectory() as scratch:
+        atomic.write_bytes(Path(scratch, PROJECT_FILE), content)
+        data = simulate(scratch).path
+        return {PROJECT_FILE: content, data.name: data.read_bytes()}
 
 
 def _sample_files(name: str) -> dict[str, bytes]:
-    source = bundled("sample_projects") / _known(name, samples(), "sample")
+    source = bundled("sample_projects") / _known(name, "sample")
     paths = [path.relative_to(source) for path in sorted(source.rglob("*")) if path.is_file()]
     return {
         path.as_posix(): (source / path).read_bytes()

@@ -1,23 +1,33 @@
 """`esurge new`."""
 
 from pathlib import Path
+from typing import Any
 
 import click
 
 from esurge_py.cli import common
 
 
-@click.command("new")
+@click.command("new", short_help="Start a project from a template or a sample.")
 @click.argument("directory", type=common.PATH, metavar="DIR", required=False)
-@click.option("--sample", metavar="NAME", required=False, help="Copy this sample project.")
-@click.option("--list", "listing", is_flag=True, help="List the samples.")
-def command(directory: Path | None, sample: str | None, listing: bool) -> None:
-    """Start a project in the folder DIR, with simulated data that are ready to fit."""
-    from esurge_py.api.creating import new, samples
+@click.option("--template", metavar="NAME", help="The kind of model; by default cjs.")
+@click.option("--states", type=int, metavar="N", help="The template's number of states, not counting the dead.")
+@click.option("--sample", metavar="NAME", help="Copy this worked example, in place of a template.")
+@click.option("--list", "listing", is_flag=True, help="List the templates and samples, and write nothing.")
+@common.as_json
+def command(directory: Path | None, listing: bool, as_json: bool, **options: Any) -> None:
+    """Start a project in the folder DIR.
+
+    A template is a commented project file with simulated data, ready to fit and then to edit for your own
+    study. A sample is a worked example with a README. No file is overwritten.
+    """
+    from esurge_py.api.creating import new, starting_points
 
     if listing:
-        click.echo("\n".join(f"{name}  {title}" for name, title in samples().items()))
-    elif directory is None or sample is None:
-        raise click.UsageError("Name a folder and a sample.")
+        common.show(starting_points(), as_json)
+    elif directory is None:
+        raise click.UsageError("Name a folder for the project, as in: esurge new birds")
+    elif as_json:
+        common.echo_json(new(directory, **options).to_dict())
     else:
-        click.echo(new(directory, sample=sample))
+        click.echo(new(directory, **options))
