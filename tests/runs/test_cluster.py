@@ -80,6 +80,7 @@ def test_a_cluster_gives_the_local_results_though_a_worker_is_killed(tmp_path, s
 def test_clusters_that_cannot_do_the_work_are_named(tmp_path, start, monkeypatch):
     monkeypatch.setattr(cluster, "_FIRST_WORKER_SECONDS", 0.3)
     monkeypatch.setattr(cluster, "_NEXT_WORKER_SECONDS", 0.3)
+    monkeypatch.setattr(cluster, "_CONNECT_SECONDS", 3)
     scheduler, address = start()
     with pytest.raises(InputError, match="has no workers"):
         cluster.ClusterExecutor(address)
