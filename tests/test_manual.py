@@ -3,7 +3,8 @@
 Each page starts in an empty folder, and its fenced blocks are taken in order:
 
 - `console`: the `$ esurge` lines are run. `console slow`: they are only parsed.
-- `python`: run. `gemaco`: each line builds a design. `toml`: its keys and values are those of a project file.
+- `python`: run. `python slow`: only compiled.
+- `gemaco`: each line builds a design. `toml`: its keys and values are those of a project file.
 - `file=PATH` or `append=PATH` after the language: the block is written there.
 """
 

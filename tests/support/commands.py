@@ -56,6 +56,8 @@ def run(esurge, block):
         if "slow" in block.options:
             parse(command.arguments)
             continue
+        remote = any(word.startswith("--scheduler") for word in command.arguments)
+        assert not remote, f"line {block.line}: a test must not contact a cluster; mark the block `console slow`"
         result = esurge(*command.arguments)
         assert result.exit_code == 0, f"line {block.line}: esurge {shlex.join(command.arguments)}\n{result.output}"
         yield command, result
