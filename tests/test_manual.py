@@ -103,6 +103,7 @@ def test_the_examples_run_and_print_what_is_shown(page, esurge, tmp_path, monkey
         elif block.language == "python":
             code = compile("\n" * block.line + block.text, page, "exec")
             if "slow" not in block.options:
+                assert "scheduler" not in block.text, f"line {block.line} needs a cluster; mark it `python slow`"
                 exec(code, names)
 
 
