@@ -8,10 +8,9 @@ from pathlib import Path
 from esurge_py.analysis.table import Output, Table
 from esurge_py.errors import InputError, Place
 from esurge_py.files import atomic
-from esurge_py.files.cells import csv_text, workbook_cell
-
-_SHEET_ROWS = 1_048_575
-_SHEET_COLUMNS = 16_384
+from esurge_py.files.cells import csv_text
+from esurge_py.files.sheets import SHEET_COLUMNS, SHEET_ROWS
+from esurge_py.reports.xlsx import Sheet, Styled, headings, xlsx_bytes
 
 
 def csv_bytes(table: Table) -> bytes:
@@ -27,21 +26,19 @@ def csv_bytes(table: Table) -> bytes:
 
 def workbook_bytes(tables: Mapping[str, Table]) -> bytes:
     """A sheet per table."""
-    from openpyxl import Workbook
-    from openpyxl.utils import get_column_letter
+    return xlsx_bytes([_sheet(name, table) for name, table in tables.items()])
 
-    book = Workbook(write_only=True)
-    for name, table in tables.items():
-        sheet = book.create_sheet(name)
-        sheet.freeze_panes = "A2"
-        for number, cells in enumerate(zip(table.columns, *table.rows[:200], strict=True), 1):
-            longest = max(len(cell) for cell in cells if isinstance(cell, str))
-            sheet.column_dimensions[get_column_letter(number)].width = min(60, max(12, longest + 2))
-        for row in (table.columns, *table.rows):
-            sheet.append([workbook_cell(sheet, value) for value in row])
-    content = io.BytesIO()
-    book.save(content)
-    return content.getvalue()
+
+def _sheet(name: str, table: Table) -> Sheet:
+    texts = [
+        [cell for cell in cells if isinstance(cell, str)]
+        for cells in zip(table.columns, *table.rows[:200], strict=True)
+    ]
+    header = headings(table.columns, {own[0] for own in texts if len(own) > 1})
+    widths = [min(60, max(12, *(len(text) + 4 for text in own))) for own in texts]
+    # Excel's general format, so that a weight of 1e-9 does not show as 0.
+    rows = [[Styled(cell, "plain") if isinstance(cell, float) else cell for cell in row] for row in table.rows]
+    return Sheet(name, [header, *rows], widths, has_header=True)
 
 
 def check_table_path(path: Path) -> None:
@@ -57,7 +54,7 @@ def save_output(output: Output, path: Path) -> list[Path]:
         for target, table in zip([path, *others], output.tables.values(), strict=True):
             atomic.write_bytes(target, csv_bytes(table))
         return [path, *others]
-    if any(len(table) > _SHEET_ROWS or len(table.columns) > _SHEET_COLUMNS for table in output.tables.values()):
+    if any(len(table) >= SHEET_ROWS or len(table.columns) > SHEET_COLUMNS for table in output.tables.values()):
         raise InputError("a table is too large for a sheet", "End the name in .csv.", Place(str(path)))
     about = [(name, value if isinstance(value, int | float) else str(value)) for name, value in output.values.items()]
     about += [("note", note) for note in output.notes] + [("warning", warning) for warning in output.warnings]

@@ -23,6 +23,13 @@ Look = Literal[
 ]
 
 _ROW = "\0"  # stands for the row's number, and cannot occur in a cell
+_STRINGS = "xl/sharedStrings.xml"
+_LISTINGS = {
+    "[Content_Types].xml": f'<Override PartName="/{_STRINGS}" '
+    'ContentType="application/vnd.openxmlformats-officedocument.spreadsheetml.sharedStrings+xml"/>',
+    "xl/_rels/workbook.xml.rels": '<Relationship Id="rId1000" Target="sharedStrings.xml" '
+    'Type="http://schemas.openxmlformats.org/officeDocument/2006/relationships/sharedStrings"/>',
+}
 _ROWS_PER_WRITE = 500
 _TALLEST_ROW = 409  # in points, as Excel allows
 _EXCEL_ESCAPE = re.compile(r"_(?=x[0-9A-Fa-f]{4}_)")
@@ -71,10 +78,20 @@ def xlsx_bytes(sheets: Sequence[Sheet]) -> bytes:
     frame, parts, writer = _frame(sheets)
     content = io.BytesIO()
     with zipfile.ZipFile(frame) as source, zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as book:
-        for name in source.namelist():
+        for name in (name for name in source.namelist() if name != _STRINGS):
             with book.open(name, "w") as part:
-                part.writelines(writer.sheet(parts[name], source.read(name)) if name in parts else [source.read(name)])
+                xml = source.read(name)
+                part.writelines(writer.sheet(parts[name], xml) if name in parts else [_naming_strings(name, xml)])
+        book.writestr(_STRINGS, writer.strings())
     return content.getvalue()
+
+
+def _naming_strings(name: str, xml: bytes) -> bytes:
+    """Not every version of openpyxl lists the shared strings of a workbook that has none."""
+    if name not in _LISTINGS or b"sharedStrings" in xml:
+        return xml
+    head, sign, end = xml.rpartition(b"</")
+    return head + _LISTINGS[name].encode() + sign + end
 
 
 def _frame(sheets: Sequence[Sheet]) -> tuple[io.BytesIO, dict[str, Sheet], "_Writer"]:
@@ -139,6 +156,15 @@ def _height(row: Row, widths: Sequence[float]) -> str:
 class _Writer:
     def __init__(self, letters: list[str], styles: dict[tuple[Look, bool], str]) -> None:
         self._letters, self._styles = letters, styles
+        self._strings: dict[str, int] = {}
+
+    def strings(self) -> str:
+        """Text is shared, not inline: R's openxlsx garbles inline text with a blank at an end, as in `SE `."""
+        texts = (_EXCEL_ESCAPE.sub("_x005F_", workbook_text(text)).translate(_MARKUP) for text in self._strings)
+        items = "".join(f'<si><t xml:space="preserve">{text}</t></si>' for text in texts)
+        head = '<?xml version="1.0" encoding="UTF-8" standalone="yes"?>\n'
+        namespace = "http://schemas.openxmlformats.org/spreadsheetml/2006/main"
+        return f'{head}<sst xmlns="{namespace}" uniqueCount="{len(self._strings)}">{items}</sst>'
 
     def sheet(self, sheet: Sheet, empty: bytes) -> Iterator[bytes]:
         rows, columns = sheet.shape
@@ -163,9 +189,9 @@ class _Writer:
         usual: Look = "decimal" if isinstance(cell, float) else "plain"
         value, look = cell if isinstance(cell, Styled) else (cell, usual)
         if isinstance(value, str):
-            text = _EXCEL_ESCAPE.sub("_x005F_", workbook_text(value)).translate(_MARKUP)
-            space = ' xml:space="preserve"' * (text != text.strip())
-            return f'<c r="{letter}{_ROW}"{self._styles[look, True]} t="inlineStr"><is><t{space}>{text}</t></is></c>'
+            number = self._strings.setdefault(value, len(self._strings))
+            return f'<c r="{letter}{_ROW}"{self._styles[look, True]} t="s"><v>{number}</v></c>'
         if value is None or not math.isfinite(value):
             return ""
-        return f'<c r="{letter}{_ROW}"{self._styles[look, False]}><v>{value + 0}</v></c>'
+        kind = ' t="b"' * isinstance(value, bool)
+        return f'<c r="{letter}{_ROW}"{self._styles[look, False]}{kind}><v>{value + 0}</v></c>'
