@@ -1,6 +1,6 @@
-"""Model-averaged probabilities, cell by cell, with unconditional errors."""
+"""Model-averaged probabilities, cell by cell, and derived values, with unconditional errors."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -13,12 +13,14 @@ from esurge_py.design.cells import Cells
 from esurge_py.design.model import Design, StepDesign
 from esurge_py.design.selection import select
 from esurge_py.errors import InputError, Source
-from esurge_py.estimation.inference import Estimates, Inference, logit_interval
+from esurge_py.estimation.inference import Estimates, Inference, Z, logit_interval
 
 NEGLIGIBLE = 0.01  # a total weight of models with no error for a cell, up to which the average still gets one
 _MEANING = {
     "not estimable": "not estimable in models with more than 1% of the weight, so there is no average",
     "boundary": "on the boundary in models with more than 1% of the weight, so the average has no standard error",
+    "no derivative": "with no derivative in models with more than 1% of the weight, so there is no standard error",
+    "conditional": "the averages' errors take an estimate on the boundary as known, and so are too small",
 }
 
 
@@ -57,19 +59,23 @@ def _slots(design: Design, leader: Design, cells: Cells, source: Source) -> Inte
 def averaged(estimates: Sequence[Estimates], weights: Floats) -> tuple[Estimates, Floats]:
     """From each model's estimates of the same cells. Also the weight of the models with no error for each."""
     value, se, status = (np.array([getattr(own, name) for own in estimates]) for name in ("value", "se", "status"))
-    arbitrary, doubtful = status == "not estimable", (status == "not estimable") | (status == "boundary")
-    shares = weights[:, None] * ~arbitrary
+    arbitrary = (status == "not estimable") | np.isnan(value)
+    doubtful = arbitrary | (status == "boundary") | (status == "no derivative")
+    value, shares = np.where(arbitrary, 0, value), weights[:, None] * ~arbitrary
     shares = shares / np.maximum(shares.sum(axis=0), 1e-300)
     mean = (shares * value).sum(axis=0)
     error = np.sqrt((shares * (np.square(np.where(doubtful, 0, se)) + np.square(value - mean))).sum(axis=0))
     fixed = ((status == "fixed") & (value == value[0])).all(axis=0)
-    verdict = np.select(
-        [weights @ arbitrary > NEGLIGIBLE, weights @ doubtful > NEGLIGIBLE, fixed],
-        ["not estimable", "boundary", "fixed"],
-        "ok",
-    ).astype(object)
+    flags = {
+        "not estimable": arbitrary,
+        "no derivative": status == "no derivative",
+        "boundary": doubtful,
+        "conditional": status == "conditional",
+    }
+    heavy = [weights @ own > NEGLIGIBLE for own in flags.values()]
+    verdict = np.select([*heavy, fixed], [*flags, "fixed"], "ok").astype(object)
     mean = np.where(verdict == "not estimable", np.nan, np.where(fixed, value[0], mean))
-    error = np.where(fixed, 0, np.where(verdict == "ok", error, np.nan))
+    error = np.where(fixed, 0, np.where(np.isin(verdict, ("ok", "conditional")), error, np.nan))
     return Estimates(mean, error, *logit_interval(mean, 1 - mean, error), verdict), weights @ doubtful
 
 
@@ -92,9 +98,36 @@ def average_table(
     each = [inference.reported.take(own) for inference, own in zip(inferences, np.hstack(slots), strict=True)]
     estimates, doubtful = averaged(each, weights)
     identity = cell_columns(leader, cells)
-    for status, meaning in _MEANING.items():
-        if len(found := np.flatnonzero(estimates.status == status)):
-            names = ["{}: f({}).to({}).t({}).a({}).g({})".format(*(own[k] for own in identity.values())) for k in found]
-            warnings.append(f"{meaning}: {some_of(names)}")
+    cell = "{}: f({}).to({}).t({}).a({}).g({})"
+    warnings += _status_warnings(estimates, lambda k: cell.format(*(own[k] for own in identity.values())))
     columns = identity | estimate_columns(estimates) | {"doubtful_weight": doubtful} | name_columns(leader, cells)
     return Table.of(columns), warnings
+
+
+def derived_average_table(values: Mapping[str, Table], weights: Floats) -> tuple[Table, list[str]]:
+    """`values` holds each model's table of derived values, by the model's name."""
+    (leader, first), *_ = values.items()
+    names = first["name"]
+    for model, own in values.items():
+        if own["name"] != names:
+            problem = f"the expressions give different lists of values in models '{leader}' and '{model}'"
+            raise InputError(problem, "Give each selection a phrase, as in [phi: t], which is alike in all models.")
+    estimates, doubtful = averaged([_estimates(own) for own in values.values()], weights)
+    mean, error = estimates.value, estimates.se
+    on_logit = (np.array([own["interval"] for own in values.values()], dtype=object) == "logit").any(axis=0)
+    lower, upper = np.where(on_logit, [estimates.lower, estimates.upper], [mean - Z * error, mean + Z * error])
+    interval = np.where(error > 0, np.where(on_logit, "logit", "normal").astype(object), np.array(None))
+    columns = {"name": names} | estimate_columns(Estimates(mean, error, lower, upper, estimates.status))
+    table = Table.of(columns | {"interval": interval, "doubtful_weight": doubtful})
+    return table, list(_status_warnings(estimates, names.__getitem__))
+
+
+def _estimates(table: Table) -> Estimates:
+    value, se, lower, upper = (np.array(table[name], dtype=float) for name in ("estimate", "se", "lower", "upper"))
+    return Estimates(value, se, lower, upper, np.array(table["status"], dtype=object))
+
+
+def _status_warnings(estimates: Estimates, name_of: Callable[[int], str]) -> Iterator[str]:
+    for status, meaning in _MEANING.items():
+        if found := np.flatnonzero(estimates.status == status).tolist():
+            yield f"{meaning}: {some_of([name_of(k) for k in found])}"

@@ -15,6 +15,7 @@ from esurge_py.errors import InputError
 from esurge_py.estimation.fit import Fit
 from esurge_py.estimation.inference import Inference
 from esurge_py.estimation.transfer import transfer
+from esurge_py.estimation.verdict import nesting_warnings
 from esurge_py.language.gemaco import parse_sentence
 from esurge_py.language.gepat import COMPLEMENT, ZERO
 from esurge_py.language.syntax import Node, Term
@@ -34,7 +35,10 @@ def model_weights(fits: Sequence[Fit], criterion: Criterion, c_hat: float | None
     return akaike_weights(values)[1]
 
 
-def twin_warnings(fits: Sequence[Fit]) -> Iterator[str]:
+def weight_warnings(fits: Sequence[Fit]) -> Iterator[str]:
+    """What makes the weights of these models misleading."""
+    for name, warning in nesting_warnings(fits).items():
+        yield f"model '{name}' has too little weight: {warning}"
     for one, other in pairwise(sorted(fits, key=lambda fit: (fit.rank, fit.deviance))):
         if one.rank == other.rank and other.deviance - one.deviance < 1e-5:
             yield (
@@ -81,7 +85,7 @@ def _term_names(node: Node, text: str) -> Iterator[str]:
             yield from _term_names(operand, text)
 
 
-def _nesting_warnings(smaller: Inference, larger: Inference) -> list[str]:
+def _test_warnings(smaller: Inference, larger: Inference) -> list[str]:
     """Raises `InputError` unless the smaller model is, or may be, a special case of the larger."""
     small, large = smaller.fit, larger.fit
     pair = f"'{small.name}' and '{large.name}'"
@@ -144,7 +148,7 @@ def ratio_tests(pairs: Sequence[Sequence[Fit]], c_hat: float) -> tuple[Table, li
     for pair in pairs:
         small, large = sorted(pair, key=lambda fit: fit.rank)
         smaller, larger = Inference(small), Inference(large)
-        warnings += _nesting_warnings(smaller, larger)
+        warnings += _test_warnings(smaller, larger)
         statistic, df = max(0.0, small.deviance - large.deviance) / c_hat, large.rank - small.rank
         variances = min(df, _added_variances(smaller, larger))
         if variances > 1:
@@ -161,7 +165,7 @@ def deviance_analyses(triples: Sequence[Sequence[Fit]]) -> tuple[Table, list[str
     rows, warnings = [], []
     for constant, covariate, time in triples:
         for smaller, larger in pairwise(map(Inference, (constant, covariate, time))):
-            warnings += _nesting_warnings(smaller, larger)
+            warnings += _test_warnings(smaller, larger)
         explained, rest = max(0.0, constant.deviance - covariate.deviance), covariate.deviance - time.deviance
         if rest < 1e-6:
             problem = f"model '{time.name}' fits no better than '{covariate.name}', so there is no F ratio"

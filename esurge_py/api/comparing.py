@@ -8,15 +8,17 @@ from typing import get_args
 from msgspec.structs import replace
 
 from esurge_py.analysis import comparison
-from esurge_py.analysis.averaging import average_table, shared_steps
+from esurge_py.analysis.averaging import average_table, derived_average_table, shared_steps
 from esurge_py.analysis.ranking import Criterion, model_table
 from esurge_py.analysis.table import Output
+from esurge_py.api import deriving
 from esurge_py.api.arguments import number_between, one_of
 from esurge_py.api.inputs import names_of
 from esurge_py.api.results import Results
 from esurge_py.errors import InputError, Source, suggestion
 from esurge_py.estimation.fit import Fit
 from esurge_py.estimation.inference import Inference
+from esurge_py.reports.saved import Saved
 
 _RANKING = ("model", "rank", "deviance", "qaic", "qaicc", "delta", "weight")
 _SPELT = {"qaic": "QAIC", "qaicc": "QAICc"}
@@ -49,7 +51,7 @@ def compare(
         "tests": ratios,
         "analysis_of_deviance": analyses,
     }
-    warnings += [*comparison.twin_warnings(fits), *about_ratios, *about_analyses]
+    warnings += [*comparison.weight_warnings(fits), *about_ratios, *about_analyses]
     note = f"Weights are by {_SPELT[criterion]}, with c-hat = {c_hat:g}."
     return Output(tables, {"criterion": criterion, "c_hat": c_hat}, (note,), tuple(dict.fromkeys(warnings)))
 
@@ -58,34 +60,60 @@ def average(
     results: str | Path,
     selections: str | Iterable[str] = (),
     *,
+    derive: str | Iterable[str] = (),
     models: str | Iterable[str] = (),
     criterion: Criterion = "qaicc",
     c_hat: float | None = None,
 ) -> Output:
-    """Average the probabilities that selections such as "phi: t" stand for; by default, all that the models share."""
+    """Average the probabilities that selections such as "phi: t" stand for, and the expressions in `derive`.
+
+    With neither, all the probabilities that the models share are averaged.
+    """
     one_of("criterion", criterion, get_args(Criterion))
     number_between("c_hat", c_hat, 0)
-    opened = Results(results, models)
+    opened, texts, expressions = Results(results, models), names_of(selections), names_of(derive)
     fits, warnings = opened.fits, list(opened.warnings)
     weights = comparison.model_weights(fits, criterion, c_hat)
     c_hat = c_hat or fits[0].c_hat
     inferences = [Inference(fit, c_hat) for fit in fits]
     for inference in inferences:
         _ = inference.covariance  # refuses a model with no Hessian
-    if not (texts := names_of(selections)):
-        texts = shared_steps([inference.design for inference in inferences])
-        if not texts:
-            raise InputError("no step has the same name and pattern in all the models", "Choose some with --model.")
-        steps = {step.name: None for own in inferences for step in own.design.steps if step.layout.free.any()}
-        if others := [name for name in steps if name not in texts]:
-            warnings.append(f"left out, because the models differ in their patterns: {', '.join(others)}")
-    table, about = average_table(inferences, weights, [Source(text) for text in texts])
-    tables = {"averages": table, "models": model_table(fits, criterion, c_hat).only(_RANKING)}
+    if not texts and not expressions:
+        texts, about = _all_shared(inferences)
+        warnings += about
+    tables = {}
+    if texts:
+        tables["averages"], about = average_table(inferences, weights, [Source(text) for text in texts])
+        warnings += about
+    if expressions:
+        each = {saved.fit.name: _derived(saved, expressions, c_hat) for saved in opened.saved}
+        tables["derived"], about = derived_average_table({name: own["values"] for name, own in each.items()}, weights)
+        # What every model warns of is about the expression itself, such as a level past the last.
+        warnings += [text for text in each[fits[0].name].warnings if all(text in own.warnings for own in each.values())]
+        warnings += about
+    tables["models"] = model_table(fits, criterion, c_hat).only(_RANKING)
     notes = [f"Weights are by {_SPELT[criterion]}, with c-hat = {c_hat:g}. Errors are unconditional."]
     if any(own.design.covariates_used or own.design.random.any() for own in inferences):
         notes.append("Probabilities are at the means of individual covariates, with random effects at zero.")
-    warnings += [*comparison.twin_warnings(fits), *about]
+    warnings += comparison.weight_warnings(fits)
     return Output(tables, {"criterion": criterion, "c_hat": c_hat}, tuple(notes), tuple(dict.fromkeys(warnings)))
+
+
+def _all_shared(inferences: Sequence[Inference]) -> tuple[list[str], list[str]]:
+    """The steps that can be averaged, and a warning about any others."""
+    shared = shared_steps([inference.design for inference in inferences])
+    if not shared:
+        raise InputError("no step has the same name and pattern in all the models", "Choose some with --model.")
+    steps = {step.name: None for own in inferences for step in own.design.steps if step.layout.free.any()}
+    others = ", ".join(name for name in steps if name not in shared)
+    return shared, [f"left out, because the models differ in their patterns: {others}"] if others else []
+
+
+def _derived(saved: Saved, expressions: Sequence[str], c_hat: float) -> Output:
+    try:
+        return deriving.derive(saved.path, expressions, c_hat=c_hat)
+    except InputError as error:
+        raise InputError(f"in model '{saved.fit.name}', {error.problem}", error.remedy, error.place) from error
 
 
 def _gathered(paths: Sequence[str | Path], names: Sequence[str]) -> tuple[list[Fit], list[str]]:

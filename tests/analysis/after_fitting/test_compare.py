@@ -6,11 +6,14 @@ import sys
 
 import numpy as np
 import pytest
+from msgspec.structs import replace
 from scipy import stats
+from scipy.special import logit
 
-from esurge_py.analysis.comparison import mixture_tail
+from esurge_py.analysis.comparison import mixture_tail, weight_warnings
 from esurge_py.analysis.importance import importance_values
 from esurge_py.api.comparing import average, compare
+from esurge_py.api.deriving import derive
 from esurge_py.errors import InputError
 from esurge_py.estimation.inference import Inference
 
@@ -156,3 +159,47 @@ def test_commands_warn_of_outdated_results(birds, tmp_path, esurge):
 def test_numba_is_not_loaded():
     modules = "esurge_py.api.comparing, esurge_py.api.deriving, esurge_py.api.regressing"
     subprocess.run([sys.executable, "-c", f"import sys, {modules}; assert 'numba' not in sys.modules"], check=True)
+
+
+def test_average_of_derived_values(birds, saved, esurge):
+    names = ["constant", "flood", "time"]
+    weights = weights_of([saved(birds, name) for name in names], 2)
+    expressions = ["mean([phi: t])", "odds"]
+    each = [derive(birds, expressions, model=name, c_hat=2)["values"] for name in names]
+    values, errors = (np.array([own[column] for own in each]) for column in ("estimate", "se"))
+    mean = weights @ values
+    se = np.sqrt(weights @ (errors**2 + (values - mean) ** 2))
+    options = [*(f"--model={name}" for name in names), *(f"--derive={text}" for text in expressions)]
+    document = json.loads(esurge("average", birds, *options, "--c-hat=2", "--criterion=qaic", "--json").stdout)
+    survival, odds = document["derived"]
+    assert "averages" not in document
+    assert [survival["estimate"], odds["estimate"], survival["se"], odds["se"]] == pytest.approx([*mean, *se])
+    assert odds["upper"] == pytest.approx(mean[1] + 1.96 * se[1])
+    assert logit(survival["upper"]) == pytest.approx(logit(mean[0]) + 1.96 * se[0] / (mean[0] * (1 - mean[0])))
+
+
+def test_average_of_derived_values_keeps_their_doubts(birds, sites):
+    output = average(birds, derive=["[phi: t(6)]", "[phi: t(6)] * [p: t(7)]", "2"], models="full")
+    assert output["derived"]["status"] == ["not estimable", "ok", "fixed"]
+    assert output["derived"]["estimate"][::2] == [None, 2]
+    assert any("no average: [phi: t(6)]" in warning for warning in output.warnings)
+    output = average(sites, derive="sum([psi: f(1).to(2, 4)])")
+    assert output["derived"]["status"] == ["conditional"]
+    assert output["derived"]["se"][0] > 0
+    assert any("errors take an estimate on the boundary as known" in warning for warning in output.warnings)
+    assert average(birds, derive="prod([phi: t(1_9)])", models=["constant", "time"]).warnings
+
+
+@pytest.mark.parametrize(
+    ("expression", "message"), [("[phi]", "different lists of values"), ("[phi: t(1:3)]", "in model 'time'")]
+)
+def test_a_derived_value_must_exist_alike_in_every_model(birds, expression, message):
+    with pytest.raises(InputError, match=message):
+        average(birds, derive=expression, models=["constant", "time"])
+
+
+def test_a_model_that_fits_worse_than_one_nested_in_it_is_flagged(birds, saved):
+    flood, time, young = (saved(birds, name) for name in ("flood", "time", "young"))
+    assert not list(weight_warnings([flood, time, young]))
+    (warning,) = weight_warnings([replace(flood, deviance=time.deviance - 1), time, young])
+    assert warning.startswith("model 'time' has too little weight")
