@@ -13,9 +13,12 @@ if TYPE_CHECKING:
     from esurge_py.api.bootstrapping import bootstrap
     from esurge_py.api.checking import check
     from esurge_py.api.comparing import average, compare
+    from esurge_py.api.creating import new
     from esurge_py.api.decoding import decode
     from esurge_py.api.deriving import derive
     from esurge_py.api.fitting import fit
+    from esurge_py.api.gof import goodness_of_fit
+    from esurge_py.api.importing import import_esurge
     from esurge_py.api.profiling import profile
     from esurge_py.api.regressing import regress
     from esurge_py.api.reporting import report
@@ -31,6 +34,9 @@ _MODULES = {
     "decode": "decoding",
     "derive": "deriving",
     "fit": "fitting",
+    "goodness_of_fit": "gof",
+    "import_esurge": "importing",
+    "new": "creating",
     "profile": "profiling",
     "regress": "regressing",
     "report": "reporting",
@@ -50,6 +56,9 @@ __all__ = [
     "decode",
     "derive",
     "fit",
+    "goodness_of_fit",
+    "import_esurge",
+    "new",
     "profile",
     "regress",
     "report",

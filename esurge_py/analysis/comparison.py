@@ -11,10 +11,10 @@ from esurge_py.analysis.importance import summed_weights
 from esurge_py.analysis.ranking import Criterion, akaike_weights, criterion_values, incomparable
 from esurge_py.analysis.table import Table
 from esurge_py.design.arrays import Floats
+from esurge_py.design.transfer import transfer
 from esurge_py.errors import InputError
 from esurge_py.estimation.fit import Fit
 from esurge_py.estimation.inference import Inference
-from esurge_py.estimation.transfer import transfer
 from esurge_py.estimation.verdict import nesting_warnings
 from esurge_py.language.gemaco import parse_sentence
 from esurge_py.language.gepat import COMPLEMENT, ZERO

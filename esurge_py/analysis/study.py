@@ -16,7 +16,7 @@ from esurge_py.design.arrays import Floats
 from esurge_py.design.cells import reduced_cells
 from esurge_py.design.model import Design, StepDesign
 from esurge_py.design.probabilities import probabilities
-from esurge_py.estimation.transfer import transfer
+from esurge_py.design.transfer import transfer
 from esurge_py.project.spec import ModelSpec
 
 _CLOSE = 2.0  # units of the criterion
@@ -32,7 +32,7 @@ class StudyReplicate(Struct, frozen=True):
 def started_from_truth(design: Design, truth: Truth) -> ModelSpec:
     """A model with no start of its own begins nearest the truth, so that hidden classes keep the truth's labels."""
     spec = design.spec
-    if spec.start is not None or spec.ivfv:
+    if spec.start is not None or spec.start_rules or spec.ivfv:
         return spec
     carried = transfer(truth.design, truth.coefficients, design)
     return starting_at(spec, design, carried.coefficients) if carried.steps == len(design.steps) else spec

@@ -51,7 +51,7 @@ def bootstrap(
         whole_counts(histories)
         job = ResamplingJob(replace(histories, ids=None, lines=None), inference.design, spec, seed)
     folder = model_folder(opened.folder / "bootstrap", fit.name) / method
-    with Runner(folder, options, [inference.design], histories) as runner:
+    with Runner(folder, options) as runner:
         done = runner.run("Replicates", job, range(1, replicates + 1), Refit)
     refits = [Refit(error=result.problem) if isinstance(result, EsurgeError) else result for result in done]
 

@@ -23,6 +23,7 @@ from esurge_py.runs.batch import Batch
 from esurge_py.runs.store import Store
 
 _SHOWN_MODELS = 5
+_SHOWN_LINES = 120  # past either, only the best model's estimates are shown
 
 
 @dataclass(frozen=True, repr=False)
@@ -59,8 +60,9 @@ class FitResults:
 
     def __repr__(self) -> str:
         ranked = [self._fits[name] for name in self.table["model"] if name in self._fits]
-        shown = ranked if len(ranked) <= _SHOWN_MODELS else ranked[:1]
-        parts = [data_text(self._title, self._sampling, self._data), *(fit_text(Inference(fit)) for fit in shown)]
+        texts = [fit_text(Inference(fit)) for fit in (ranked if len(ranked) <= _SHOWN_MODELS else ranked[:1])]
+        brief = sum(text.count("\n") for text in texts) <= _SHOWN_LINES
+        parts = [data_text(self._title, self._sampling, self._data), *(texts if brief else texts[:1])]
         if ranked:
             parts += [f"Models, by QAICc\n{ranking_text(self.table)}", f"Workbooks and reports are in {self.folder}"]
         return "\n\n".join(parts)

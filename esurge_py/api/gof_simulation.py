@@ -44,7 +44,7 @@ def simulated_goodness_of_fit(
     rounds: dict[str, list[Deviance]] = {}
     test = median = None
 
-    with Runner(folder, options, [inference.design], histories) as runner:
+    with Runner(folder, options) as runner:
 
         def run(title: str, c_hats: list[float], first: int) -> list[Deviance]:
             tasks = list(enumerate(c_hats, first))

@@ -54,7 +54,7 @@ def study(
     )
     job = StudyJob(truth, tuple(started_from_truth(design, truth) for design in designs), designs, scenario.seed)
     folder = (Path(out) if out else scenario.results_folder) / "study"
-    with Runner(folder, options, designs, example) as runner:
+    with Runner(folder, options) as runner:
         results = runner.run("Replicates", job, range(1, count + 1), StudyReplicate)
     done = [
         StudyReplicate((Refit(error=r.problem),) * len(specs)) if isinstance(r, EsurgeError) else r for r in results

@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from esurge_py.errors import EsurgeError, InputError
+from esurge_py.runs.process import tune_process
 from esurge_py.version import __version__
 
 # Each command lives in `cli/<name>_command.py` as `command`, and is imported only when it is asked for.
@@ -57,6 +58,7 @@ def esurge() -> None:
 
 
 def main() -> None:
+    tune_process()
     # A legacy console cannot show every letter of users' names, and that must not end a run.
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from msgspec.structs import replace
 
 from esurge_py import limits
 from esurge_py.data.histories import Histories
@@ -12,9 +13,12 @@ from esurge_py.design.columns import FIXED, Monomials
 from esurge_py.design.draft import Draft, row_space
 from esurge_py.design.effects import arrange_effects
 from esurge_py.design.first_encounters import fix_first_encounters, warn_of_tied_captures
+from esurge_py.design.live_dead import check_last_occasion, last_occasion_rules
 from esurge_py.design.model import Beta, Design, Feature
 from esurge_py.design.scope import Scope, find_name, find_step
 from esurge_py.design.space import Layout
+from esurge_py.design.starting import starting_coefficients, starting_from
+from esurge_py.design.transfer import transfer
 from esurge_py.errors import InputError, suggestion
 from esurge_py.language.gemaco import parse_rule, parse_sentence
 from esurge_py.language.syntax import FixRule, Selection
@@ -25,7 +29,8 @@ AGE_KEYWORDS = frozenset({"a", "c", "trueage"})
 
 def build_design(spec: ModelSpec, histories: Histories | None = None) -> Design:
     """The histories serve only for individual covariates: their means, and a check that none is missing."""
-    rules = [parse_rule(source) for source in spec.fix]
+    added = last_occasion_rules(spec)
+    rules = [parse_rule(source) for source in (*spec.fix, *added)]
     monomials = Monomials()
     age_classes, drafts = _drafts(spec, rules, monomials)
     fixed = _fix(spec, rules, drafts)
@@ -38,7 +43,9 @@ def build_design(spec: ModelSpec, histories: Histories | None = None) -> Design:
         problem = "the identity link cannot keep individual covariates or random effects between 0 and 1"
         raise InputError(problem, 'Use link = "logit" for this model.', spec.origin.place())
     warnings = [warning for draft in drafts for warning in draft.remarks.warnings]
-    return Design(
+    notes = [note for draft in drafts for note in draft.remarks.notes]
+    notes += [f"with live-dead pairs nobody is seen alive on the last occasion, so {rule.text}" for rule in added]
+    design = Design(
         spec=spec,
         age_classes=age_classes,
         steps=steps,
@@ -50,8 +57,13 @@ def build_design(spec: ModelSpec, histories: Histories | None = None) -> Design:
         cluster_of=effects.cluster_of,
         covariate_means=_covariate_means(spec, features, histories),
         warnings=(*warnings, *_interval_warnings(spec)),
-        notes=tuple(note for draft in drafts for note in draft.remarks.notes),
+        notes=tuple(notes),
     )
+    check_last_occasion(design)
+    if spec.start_rules and spec.start is None:
+        wanted = build_design(replace(spec, fix=spec.fix + spec.start_rules, start_rules=()), histories)
+        return starting_from(design, transfer(wanted, starting_coefficients(wanted), design).coefficients)
+    return design
 
 
 def _drafts(spec: ModelSpec, rules: Sequence[FixRule], monomials: Monomials) -> tuple[int, list[Draft]]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from esurge_py.design.arrays import Flags, Integers, starts_of
+from esurge_py.design.levels import Levels
 from esurge_py.design.model import Design
 from esurge_py.design.space import Layout
 
@@ -67,12 +68,17 @@ def describe_cell(design: Design, cells: Cells, index: int) -> str:
     """A cell as a selection, such as `phi: f(1).to(1).t(6)`, with only the factors that the step varies by."""
     step = design.steps[cells.step[index]]
     layout, matrix_of = step.layout, step.matrix_of
-    parts = [f"f({cells.row[index] + 1})"] if len(layout.row_names) > 1 else []
-    parts.append(f"to({cells.column[index] + 1})")
+
+    def level(keyword: str, number: int) -> str:
+        names = {"f": layout.row_names, "to": layout.column_names, "g": design.spec.sampling.groups}.get(keyword, ())
+        return f"{keyword}({Levels(keyword, range(1, len(names) + 1), names).label(int(number) + 1)})"
+
+    parts = [level("f", cells.row[index])] if len(layout.row_names) > 1 else []
+    parts.append(level("to", cells.column[index]))
     for axis, keyword, levels in ((2, "t", cells.time), (1, "a", cells.age), (0, "g", cells.group)):
         highest = matrix_of.max(axis=axis, keepdims=True)
         if ((matrix_of != highest) & (matrix_of >= 0)).any():
-            parts.append(f"{keyword}({levels[index] + 1})")
+            parts.append(level(keyword, levels[index]))
     return f"{step.name}: {'.'.join(parts)}"
 
 

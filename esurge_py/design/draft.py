@@ -35,7 +35,7 @@ class Draft:
         self.certain = np.zeros(space.size, dtype=bool)  # at plus infinity
         self.first_beta = 0
         self.columns = Columns.indicators([], np.zeros(0, dtype=np.int64))
-        self._monomials = monomials
+        self._monomials, self._covered = monomials, np.zeros(space.size, dtype=bool)
         self._evaluator = Evaluator(scope, space, monomials, self.remarks)
         if space.free.any():
             self.columns = self._kept(self._evaluator.evaluate(sentence))
@@ -52,7 +52,6 @@ class Draft:
             if len(chosen):
                 keep[chosen] = independent(columns.choose(chosen), self.space.size, place)
         limits.enforce("betas", int(keep.sum()), limits.BETAS, "Use fewer levels or interactions.", place)
-        self._covered = np.zeros(self.space.size, dtype=bool)
         self._covered[columns.row[effects[columns.column] == FIXED]] = True
         return columns.choose(sorted(np.flatnonzero(keep), key=lambda k: effects[k] != FIXED))
 
@@ -68,8 +67,9 @@ class Draft:
         return self.columns.labels[column].effect == FIXED and not individual
 
     def touched_by(self, phrase: Sentence) -> Flags:
-        """The free rows that a phrase touches."""
-        columns = Evaluator(self.scope, self.space, self._monomials, self.remarks).evaluate(phrase)
+        """The free rows that a phrase touches. Its `others` is the sentence's, with what that leaves uncovered."""
+        taken = self._covered & ~self._evaluator.others
+        columns = Evaluator(self.scope, self.space, self._monomials, self.remarks).evaluate(phrase, taken)
         touched = np.zeros(self.space.size, dtype=bool)
         touched[columns.row] = True
         return touched & self.space.free

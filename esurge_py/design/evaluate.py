@@ -43,14 +43,16 @@ class Evaluator:
         self.scope, self.space, self.monomials, self.remarks = scope, space, monomials, remarks
         self.parts: list[Part] = []
         self.group_lists: list[GroupList] = []
+        self.others = np.zeros(space.size, dtype=bool)  # the rows that `others` stood for
         self._part: int | None = None
         self._top = Source("")
         self._work = 0
         self._group_effects = 0
 
-    def evaluate(self, sentence: Sentence) -> Columns:
+    def evaluate(self, sentence: Sentence, touched: Flags | None = None) -> Columns:
         self._top = sentence.source
-        return self._node(sentence.root, sentence.source, np.zeros(self.space.size, dtype=bool))
+        touched = np.zeros(self.space.size, dtype=bool) if touched is None else touched
+        return self._node(sentence.root, sentence.source, touched)
 
     def _node(self, node: Node, source: Source, touched: Flags) -> Columns:
         """`touched` marks the rows that terms to the left touch, which is what `others` needs."""
@@ -159,6 +161,8 @@ class Evaluator:
     def _single(self, keyword: str, place: Place, touched: Flags) -> Columns:
         self._afford(1, self.space.size, place)
         rows = ~touched if keyword == "others" else np.ones(self.space.size, dtype=bool)
+        if keyword == "others":
+            self.others |= rows
         if keyword in ("firste", "nexte"):
             if self.scope.step.block != "event":
                 remedy = "For the first interval after marking and the later ones, use a(1) and a(2:999)."

@@ -47,6 +47,9 @@ def select(design: Design, source: Source, age_classes: int | None = None) -> Se
     phrase = selection.phrase
     scope, remarks = Scope(spec, step), Remarks(step.name)
     keywords = scope.keywords(phrase)
+    if "others" in keywords:
+        problem = "`others` means different cells in different models"
+        raise InputError(problem, "Name the cells by their levels.", source.place(0, len(source.text)))
     if keywords & AGE_KEYWORDS:
         age_classes = spec.sampling.occasions - 1
     layout = Layout.of(spec, step, max(age_classes or 1, design.age_classes))

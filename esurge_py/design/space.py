@@ -58,19 +58,21 @@ class Layout:
 
 
 def _side_names(spec: ModelSpec, step: Step) -> tuple[tuple[str, ...], tuple[str, ...]]:
-    """Names for the pattern's rows and columns; numbers where they are neither states nor events."""
-    block = [other.name for other in spec.steps if other.block == step.block]
-    first, last = step.name == block[0], step.name == block[-1]
-    sides = {
-        "initial": (() if first else spec.states[:-1], spec.states[:-1]),
-        "transition": (spec.states, spec.states),
-        "event": (spec.states if first else (), spec.events if last else ()),
+    """Names for the pattern's rows and columns: the step's own, those of the states or events, or numbers."""
+    block = [other for other in spec.steps if other.block == step.block]
+    index = [other.name for other in block].index(step.name)
+    rows, inner, columns = {
+        "initial": ((), spec.states[:-1], spec.states[:-1]),
+        "transition": (spec.states, spec.states, spec.states),
+        "event": (spec.states, (), spec.events),
     }[step.block]
-    rows, columns = (
-        names if len(names) == size else tuple(map(str, range(1, size + 1)))
-        for names, size in zip(sides, step.pattern.shape, strict=True)
-    )
-    return rows, columns
+
+    def fitting(size: int, *choices: tuple[str, ...]) -> tuple[str, ...]:
+        return next((names for names in choices if len(names) == size), tuple(map(str, range(1, size + 1))))
+
+    height, width = step.pattern.shape
+    before = fitting(height, block[index - 1].columns, inner) if index else fitting(height, rows)
+    return before, fitting(width, step.columns, columns if index == len(block) - 1 else inner)
 
 
 class RowSpace:

@@ -1,5 +1,7 @@
 """The coefficients that a fit starts from."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from esurge_py.design.arrays import Floats
@@ -23,3 +25,13 @@ def starting_coefficients(design: Design) -> Floats:
         wanted = share[cells] - matrix @ coefficients - design.terms.offset[links.predictor[cells]]
         coefficients[~given] = np.linalg.lstsq(matrix[:, ~given], wanted)[0]
     return coefficients
+
+
+def starting_from(design: Design, coefficients: Floats) -> Design:
+    """The design with these as the starting values of its free betas."""
+    # An SD that started at zero could never leave it.
+    values = design.to_betas(np.where(design.random & (coefficients == 0), 0.1, coefficients)).tolist()
+    betas = (
+        beta if beta.fixed else replace(beta, value=value) for beta, value in zip(design.betas, values, strict=True)
+    )
+    return replace(design, betas=tuple(betas))

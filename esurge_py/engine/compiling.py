@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numba
+import numpy as np
 from numba.core import event
 
 
@@ -39,3 +40,8 @@ def kernel(function: Callable) -> Callable:
 def subroutine(function: Callable) -> Callable:
     """A compiled function that only kernels call. It may not allocate, and so needs no reference counts."""
     return numba.njit(function, no_cpython_wrapper=True, _nrt=False, **_OPTIONS)
+
+
+def uniform(value: Any) -> Any:
+    """An array as a writable one in C order. Numba would compile a kernel again for any other kind."""
+    return value if not isinstance(value, np.ndarray) or value.flags.carray else value.copy(order="C")

@@ -9,6 +9,7 @@ from esurge_py.design.arrays import Flags, Integers, Matches, ranges, starts_of
 from esurge_py.design.feasibility import spans
 from esurge_py.design.model import Design
 from esurge_py.design.probabilities import feature_values
+from esurge_py.engine.compiling import uniform
 from esurge_py.engine.kernels import Graphs
 from esurge_py.engine.matrices import Matrices, build_matrices
 from esurge_py.engine.moves import TAIL, Moves
@@ -117,7 +118,7 @@ def _thread(
     restarts[: TAIL + 1] = False
     initial, transition, emission = (block.matrix_of for block in matrices.blocks.values())
     thread_histories(
-        events, facts, initial, transition, emission, moves.following, restarts,
+        uniform(events), uniform(facts), initial, transition, emission, moves.following, restarts,
         tables, items, extents, graph_starts[1:], pieces, piece_start[1:],
     )  # fmt: skip
     nodes, units = (items[k, : extents[k, 1]].astype(np.int64) for k in range(2))

@@ -12,6 +12,8 @@ import numpy as np
 
 from esurge_py.engine.compiling import kernel, subroutine
 
+Array = np.ndarray
+
 # A vector whose sum falls below 2**-256 is multiplied by 2**256, and counts that in its first row.
 _BITS = 256
 _SMALL, _LARGE, _LOG_LARGE = 2.0**-_BITS, 2.0**_BITS, _BITS * math.log(2)
@@ -21,49 +23,49 @@ _LEAST_SEEN = 1e-9  # below this, one minus the probability of never being seen 
 class Program(NamedTuple):
     """From coefficients to matrices. See `Terms`, `Links` and `Matrices`."""
 
-    terms: np.ndarray  # (entries, 3): predictor, coefficient, feature
-    term_value: np.ndarray
-    offset: np.ndarray
-    row_start: np.ndarray
-    row_mass: np.ndarray
-    row_power: np.ndarray
-    slot_predictor: np.ndarray
-    slot_fixed: np.ndarray
+    terms: Array  # (entries, 3): predictor, coefficient, feature
+    term_value: Array
+    offset: Array
+    row_start: Array
+    row_mass: Array
+    row_power: Array
+    slot_predictor: Array
+    slot_fixed: Array
     identity: bool
-    value_start: np.ndarray
-    tape_start: np.ndarray
-    tape: np.ndarray
+    value_start: Array
+    tape_start: Array
+    tape: Array
 
 
 class Graphs(NamedTuple):
     """From matrices to the log-likelihood. The last graph has no nodes, and computes what all lanes share."""
 
-    starts: np.ndarray  # (graphs + 1, 4): where each graph's rows, matrices, nodes and units start
-    rows: np.ndarray  # the link rows that each graph computes
-    matrices: np.ndarray
-    nodes: np.ndarray  # (nodes, 7): vector, its size, parent's vector, two matrices, first and last entry
-    entries: np.ndarray  # (entries, 4): target, source, entry of each matrix
-    units: np.ndarray  # (units, 5): forward vector, tail vector, first and last member, is a "never seen" term
-    members: np.ndarray  # the states of the supports, as rows of a tail vector
-    blocks: np.ndarray  # (blocks, 4): graph, first animal, animals, first output
-    animal_features: np.ndarray  # (animals, features), ending in as many rows of ones as a block can hold
-    node_features: np.ndarray  # (features, quadrature nodes)
-    node_weights: np.ndarray
+    starts: Array  # (graphs + 1, 4): where each graph's rows, matrices, nodes and units start
+    rows: Array  # the link rows that each graph computes
+    matrices: Array
+    nodes: Array  # (nodes, 7): vector, its size, parent's vector, two matrices, first and last entry
+    entries: Array  # (entries, 4): target, source, entry of each matrix
+    units: Array  # (units, 5): forward vector, tail vector, first and last member, is a "never seen" term
+    members: Array  # the states of the supports, as rows of a tail vector
+    blocks: Array  # (blocks, 4): graph, first animal, animals, first output
+    animal_features: Array  # (animals, features), ending in as many rows of ones as a block can hold
+    node_features: Array  # (features, quadrature nodes)
+    node_weights: Array
 
 
 class Work(NamedTuple):
     """Along the first axis of each array: the values, and the gradient by them."""
 
-    slopes: np.ndarray  # (2, predictors, features)
-    values: np.ndarray  # (2, values, lanes)
-    vectors: np.ndarray  # (2, rows of all vectors, lanes)
-    features: np.ndarray  # (features, lanes)
-    unpowered: np.ndarray  # (slots, lanes)
-    scratch: np.ndarray  # (2, lanes)
+    slopes: Array  # (2, predictors, features)
+    values: Array  # (2, values, lanes)
+    vectors: Array  # (2, rows of all vectors, lanes)
+    features: Array  # (features, lanes)
+    unpowered: Array  # (slots, lanes)
+    scratch: Array  # (2, lanes)
 
 
 @subroutine
-def _fill_features(graphs: Graphs, features: np.ndarray, first: int, animals: int) -> None:
+def _fill_features(graphs: Graphs, features: Array, first: int, animals: int) -> None:
     nodes = len(graphs.node_weights)
     for feature in range(len(features)):
         for animal in range(animals):
@@ -241,7 +243,7 @@ def _nodes_back(graphs: Graphs, work: Work, graph: int, lanes: int | None) -> No
 
 @subroutine
 def _units(
-    graphs: Graphs, work: Work, block: int, weights: np.ndarray, logs: np.ndarray, reverse: bool, lanes: int | None
+    graphs: Graphs, work: Work, block: int, weights: Array, logs: Array, reverse: bool, lanes: int | None
 ) -> float:
     """Each unit's log-probability per animal, their weighted sum, and the start of the reverse sweep."""
     n = 1 if lanes is None else lanes
@@ -286,15 +288,15 @@ def _units(
     return result
 
 
-@kernel
-def sweep(
+@subroutine
+def _sweep(
     program: Program,
     graphs: Graphs,
     work: Work,
-    coefficients: np.ndarray,
-    weights: np.ndarray,
-    logs: np.ndarray,
-    gradient: np.ndarray,
+    coefficients: Array,
+    weights: Array,
+    logs: Array,
+    gradient: Array,
     width: int | None,
 ) -> float:
     """The sum of `weights * logs`, filling `logs`, and `gradient` unless it is empty. `width` is the lanes."""
@@ -327,3 +329,18 @@ def sweep(
         for term in range(len(terms)):
             gradient[terms[term, 1]] += program.term_value[term] * slopes[1, terms[term, 0], terms[term, 2]]
     return result
+
+
+# A kernel for each signature: two processes that add different ones to one function's cache can mix them up.
+@kernel
+def sweep_one_lane(
+    program: Program, graphs: Graphs, work: Work, coefficients: Array, weights: Array, logs: Array, gradient: Array
+) -> float:
+    return _sweep(program, graphs, work, coefficients, weights, logs, gradient, None)
+
+
+@kernel
+def sweep_lanes(
+    program: Program, graphs: Graphs, work: Work, coefficients: Array, weights: Array, logs: Array, gradient: Array
+) -> float:
+    return _sweep(program, graphs, work, coefficients, weights, logs, gradient, work.features.shape[1])

@@ -4,8 +4,9 @@ import numpy as np
 
 from esurge_py.design.arrays import Floats
 from esurge_py.design.model import Design
+from esurge_py.engine.compiling import uniform
 from esurge_py.engine.graph import Plan
-from esurge_py.engine.kernels import Program, Work, sweep
+from esurge_py.engine.kernels import Graphs, Program, Work, sweep_lanes, sweep_one_lane
 
 _NO_GRADIENT = np.zeros(0)
 
@@ -27,7 +28,7 @@ class Sweeper:
             identity=design.spec.link == "identity",
             value_start=matrices.value_start,
             tape_start=matrices.tape_start,
-            tape=np.ascontiguousarray(matrices.tape, dtype=np.uint32),
+            tape=matrices.tape.astype(np.uint32),
         )
         work = Work(
             slopes=np.zeros((2, len(terms.offset), len(design.features))),
@@ -39,14 +40,14 @@ class Sweeper:
         )
         work.values[0, matrices.one] = 1
         work.vectors[0, 1 : plan.root_rows] = 1
-        self._arrays = program, plan.graphs, work
-        self._width = None if plan.lanes == 1 else plan.lanes
+        self._arrays = Program(*map(uniform, program)), Graphs(*map(uniform, plan.graphs)), work
+        self._sweep = sweep_one_lane if plan.lanes == 1 else sweep_lanes
         self.logs = np.zeros(len(plan.output_cluster))  # of the latest sweep
 
     def value(self, coefficients: Floats, weights: Floats) -> float:
         """The weighted sum of the outputs' log-probabilities."""
-        return sweep(*self._arrays, coefficients, weights, self.logs, _NO_GRADIENT, self._width)
+        return self._sweep(*self._arrays, uniform(coefficients), weights, self.logs, _NO_GRADIENT)
 
     def value_and_gradient(self, coefficients: Floats, weights: Floats) -> tuple[float, Floats]:
         gradient = np.empty(len(coefficients))
-        return sweep(*self._arrays, coefficients, weights, self.logs, gradient, self._width), gradient
+        return self._sweep(*self._arrays, uniform(coefficients), weights, self.logs, gradient), gradient

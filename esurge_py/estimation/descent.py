@@ -36,28 +36,30 @@ def descend(objective: Objective, position: Floats, budget: int, ridge: float = 
     point = Point(position, *objective(position), 0)
     if not (len(position) and math.isfinite(point.value)):
         return point
-    point, settled = _quasi_newton(objective, point, np.eye(len(position)), min(budget, 20 + len(position) // 4), ridge)
-    if ridge and not settled:
-        point = _rescaled_descent(objective, point, budget, ridge)
-    settled &= not ridge
     while point.iterations < budget:
-        point, soft = polish(objective, point if settled else _rescaled_descent(objective, point, budget, 0), budget)
+        point, soft = polish(objective, _rescaled_descent(objective, point, budget, ridge), budget)
         better = _leave_boundary(objective, point, soft) if point.iterations < budget else None
         if better is None:
             break
-        point, settled = Point(better, *objective(better), point.iterations + 1), False
+        point, ridge = Point(better, *objective(better), point.iterations + 1), 0.0
     return point
 
 
 def _rescaled_descent(objective: Objective, point: Point, budget: int, ridge: float) -> Point:
-    """L-BFGS, restarted now and then in coordinates in which the Hessian is the identity."""
-    settled = False
-    while not settled and point.iterations < budget:
-        curvatures, axes = np.linalg.eigh(objective.rough_hessian(point.position, point.gradient))
-        scaling, before = axes / np.sqrt(np.abs(curvatures) + ridge + 1e-3), point.value
-        iterations = min(budget - point.iterations, 20 + 2 * len(axes) // 3)
-        point, settled = _quasi_newton(objective, point, scaling, iterations, ridge)
-        settled |= before - point.value < _STALLED
+    """L-BFGS, restarted while it is slow in coordinates in which the Hessian is the identity."""
+    size = len(point.position)
+    scaling, most, least_gain = np.eye(size), 20 + size // 4, -math.inf
+    while point.iterations < budget:
+        before = point.value
+        point, settled = _quasi_newton(objective, point, scaling, min(most, budget - point.iterations), ridge)
+        if not (settled or before - point.value < least_gain):
+            curvatures, axes = np.linalg.eigh(objective.rough_hessian(point.position, point.gradient))
+            scaling = axes / np.sqrt(np.abs(curvatures) + ridge + 1e-3)
+            most, least_gain = 20 + 2 * size // 3, _STALLED
+        elif ridge:  # if it held nothing back, a few more iterations will do
+            ridge, most, least_gain = 0.0, 15, -math.inf
+        else:
+            break
     return point
 
 
@@ -91,7 +93,7 @@ def polish(objective: Objective, point: Point, budget: int) -> tuple[Point, Floa
             point = _firm_steps(objective, point, axes[:, ~soft], curvatures[~soft])
         point = point._replace(iterations=point.iterations + 1)
         gain = before.value - point.value
-        if gain < 1e-3 and point.steepness < _GRADIENT_AIM:
+        if gain < 0.1 and point.steepness < _GRADIENT_AIM:
             break
         if gain < 1e-9 and point.steepness > before.steepness / 2:
             break

@@ -5,7 +5,6 @@ import time
 from dataclasses import replace
 
 import msgspec
-import numpy as np
 
 from esurge_py.data.histories import Histories
 from esurge_py.design.arrays import Floats
@@ -13,7 +12,8 @@ from esurge_py.design.build import build_design
 from esurge_py.design.feasibility import check_histories
 from esurge_py.design.model import Design
 from esurge_py.design.probabilities import probabilities
-from esurge_py.design.starting import starting_coefficients
+from esurge_py.design.starting import starting_coefficients, starting_from
+from esurge_py.design.transfer import transfer
 from esurge_py.engine.quadrature import PLAIN
 from esurge_py.errors import FitError, InputError
 from esurge_py.estimation import starts
@@ -22,8 +22,7 @@ from esurge_py.estimation.fit import DataSummary, Fit, Redundancy, Search
 from esurge_py.estimation.inference import Inference
 from esurge_py.estimation.problem import QUADRATURE_TOLERANCE, Outcome, Problem, single_threaded
 from esurge_py.estimation.rank import numerical_rank
-from esurge_py.estimation.transfer import transfer
-from esurge_py.estimation.verdict import fit_warnings
+from esurge_py.estimation.verdict import fit_warnings, twin_notes
 from esurge_py.project.spec import ModelSpec
 
 _CONVERGED = 1e-3  # the largest gradient, per unit of the link scale; a polished fit is near 1e-6
@@ -45,7 +44,7 @@ def fit_model(spec: ModelSpec, histories: Histories, start_from: Fit | None = No
 def _fit(problem: Problem, mapper: starts.Mapper) -> Fit:
     design, coordinates = problem.design, problem.coordinates
     start = starting_coefficients(design)
-    outcome, search = _search(problem, start, mapper)
+    outcome, search, best = _search(problem, start, mapper)
     rank = numerical_rank(problem, outcome.point.position)
     shape = curvature = None
     if design.spec.options.hessian:
@@ -70,17 +69,19 @@ def _fit(problem: Problem, mapper: starts.Mapper) -> Fit:
         redundancy=redundancy,
         curvature=curvature,
         warnings=(),
-        notes=design.notes,
+        notes=(),
     )
-    warnings = [*design.warnings, *fit_warnings(Inference(fit, design=design), bool(shape and shape.saddle))]
+    inference = Inference(fit, design=design)
+    warnings = [*design.warnings, *fit_warnings(inference, bool(shape and shape.saddle))]
     if outcome.quadrature_error > QUADRATURE_TOLERANCE:
         cause = "an SD is probably very large" if outcome.level != PLAIN else 'use quadrature = "auto"'
         error = f"the deviance may be off by {outcome.quadrature_error:.2g}"
         warnings.append(f"the random effects are not integrated accurately: {error}; {cause}")
-    return msgspec.structs.replace(fit, warnings=tuple(warnings))
+    return msgspec.structs.replace(fit, warnings=tuple(warnings), notes=(*design.notes, *twin_notes(inference, best)))
 
 
-def _search(problem: Problem, start: Floats, mapper: starts.Mapper) -> tuple[Outcome, Search]:
+def _search(problem: Problem, start: Floats, mapper: starts.Mapper) -> tuple[Outcome, Search, list[Floats]]:
+    """Also returns the coefficients of every start that reached the winner's deviance."""
     began, outcomes = time.perf_counter(), []
     if problem.design.spec.options.max_iterations == 0:
         outcome = _evaluated(problem, start)
@@ -89,7 +90,8 @@ def _search(problem: Problem, start: Floats, mapper: starts.Mapper) -> tuple[Out
         outcome = starts.winner(outcomes)
         _require_finite(problem, outcome)
     point = outcome.point
-    return outcome, Search(
+    equals = (other.point.position for other in outcomes if other.deviance < outcome.deviance + 1e-5)
+    search = Search(
         converged=point.steepness < _CONVERGED,
         gradient=point.steepness,
         iterations=point.iterations,
@@ -98,6 +100,7 @@ def _search(problem: Problem, start: Floats, mapper: starts.Mapper) -> tuple[Out
         quadrature_level=outcome.level,
         seconds=time.perf_counter() - began,
     )
+    return outcome, search, [problem.coordinates.coefficients(position) for position in equals]
 
 
 def _evaluated(problem: Problem, coefficients: Floats) -> Outcome:
@@ -123,7 +126,4 @@ def _started_from(design: Design, fit: Fit) -> Design:
     carried = transfer(source.design, source.coefficients, design)
     unmatched = len(design.steps) - carried.steps
     warning = f"{unmatched} of the steps have no step of the same name and pattern in '{fit.name}' to start from"
-    # An SD that ended at zero could never leave it.
-    values = design.to_betas(np.where(design.random & (carried.coefficients == 0), 0.1, carried.coefficients))
-    betas = (b if b.fixed else replace(b, value=float(value)) for b, value in zip(design.betas, values, strict=True))
-    return replace(design, betas=tuple(betas), warnings=design.warnings + (warning,) * (unmatched > 0))
+    return replace(starting_from(design, carried.coefficients), warnings=design.warnings + (warning,) * (unmatched > 0))

@@ -148,6 +148,9 @@ def profile(inference: Inference, histories: Histories, kind: str, index: int) -
     walk = _Walk(inference, problem, target)
     lower, upper = (walk.bound(side, CHI_SQUARE_95 * inference.c_hat) for side in (0, 1))
     values = sorted(walk.points)
+    # The search for each bound leaves a cluster of points that say the same.
+    apart = np.diff(values, prepend=-np.inf) > walk.scale / 20
+    values = [value for value, kept in zip(values, apart, strict=True) if kept or value == walk.estimate]
     deviances = [walk.points[value][0] for value in values]
     level = [
         target.report(v) for v, deviance in zip(values, deviances, strict=True) if deviance < min(deviances) + FLAT

@@ -24,7 +24,7 @@ def numerical_rank(problem: Problem, position: Floats) -> Rank:
     count = len(coordinates)
     best = Rank(0, position, np.eye(count))
     random = np.random.default_rng(0)
-    for number in range(_POINTS if count else 0):
+    for _ in range(_POINTS if count else 0):
         if problem.design.spec.link == "identity":
             point = Region(objective).inside(position + coordinates.scatter(random, 0.2), share=0.7)
         else:
@@ -36,8 +36,7 @@ def numerical_rank(problem: Problem, position: Floats) -> Rank:
         rank = int((sizes > max(_NEGLIGIBLE, 100 * coordinates.rounding) * max(sizes[0], 1)).sum())
         if rank > best.rank:
             best = Rank(rank, point, axes[rank:].T)
-        # Two points that agree settle it, unless a direction is only just counted out.
-        clear = rank == best.rank and sizes[rank:].max(initial=0) < 1e-4 * _NEGLIGIBLE * sizes[0]
-        if rank == count or (number and clear):
+        # What is zero to rounding at a random point is zero everywhere. What is only just counted out may not be.
+        if rank == best.rank and sizes[rank:].max(initial=0) <= 1e-5 * _NEGLIGIBLE * sizes[0]:
             break
     return best

@@ -4,12 +4,14 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from esurge_py.design.arrays import Floats
 from esurge_py.design.cells import describe_cell, reduced_cells
+from esurge_py.design.probabilities import probabilities
+from esurge_py.design.transfer import transfer
 from esurge_py.estimation.fit import Fit
 from esurge_py.estimation.inference import Inference
-from esurge_py.estimation.transfer import transfer
 
-_LISTED = 8
+_LISTED = 6
 _WORSE = 0.01
 
 
@@ -48,7 +50,22 @@ def fit_warnings(inference: Inference, saddle: bool) -> Iterator[str]:
         why = ", so their values are arbitrary" if at_minimum else " at these betas, though they may be at the minimum"
         yield f"not estimable{why}: {names}"
     if names := flagged(inference, "boundary"):
-        yield f"on the boundary, with no standard error (`esurge profile` gives an interval): {names}"
+        yield (
+            f"on the boundary, so with no standard error: {names}. The other errors take these as known and can be "
+            "too small; `esurge profile` gives intervals that do not"
+        )
+
+
+def twin_notes(inference: Inference, equals: Sequence[Floats]) -> Iterator[str]:
+    """`equals` are the coefficients of the starts that reached the best deviance."""
+    design, estimates = inference.design, inference.reported
+    for coefficients in equals[1:]:
+        if (np.abs(probabilities(design, coefficients) - estimates.value)[estimates.status == "ok"] > 0.01).any():
+            yield (
+                "other starts reached the same deviance with other estimates, as when hidden classes swap labels; "
+                "to choose the labels, give `start` a rule for one of the classes"
+            )
+            return
 
 
 def nesting_warnings(fits: Sequence[Fit]) -> dict[str, str]:

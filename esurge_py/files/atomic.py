@@ -44,7 +44,5 @@ def _remedy(error: OSError) -> str:
     if error.errno == errno.ENOSPC:
         return "The disk is full. Free some space and run the command again."
     if isinstance(error, PermissionError):
-        return (
-            "Close it if it is open in Excel, or choose a folder you may write to, and run the command again."
-        )
+        return "Close it if it is open in Excel, or choose a folder you may write to, and run the command again."
     return "Check the name and the folder, and run the command again."

@@ -30,9 +30,7 @@ class Pattern(Struct, frozen=True):
 
 def parse_pattern(source: Source) -> Pattern:
     _check_size(source)
-    rows: list[list[Token]] = [
-        row.children for row in parse(source, "gepat", "start", None, _remedy).children
-    ]
+    rows: list[list[Token]] = [row.children for row in parse(source, "gepat", "start", None, _remedy).children]
     if not rows:
         raise InputError("the pattern is empty", "Write one row of the matrix per line.", source.place())
     for number, row in enumerate(rows, 1):
@@ -65,9 +63,7 @@ def _check_row(source: Source, number: int, row: list[Token], width: int) -> Non
 
 
 def _remedy(rest: str) -> str:
-    advice = (
-        "A cell is '-' (zero), '*' (one minus the rest of its row) or a word (free), with blanks between."
-    )
+    advice = "A cell is '-' (zero), '*' (one minus the rest of its row) or a word (free), with blanks between."
     if rest[:1].isdigit():
         return f"{advice} Write '*' for 1 or 1-p; set other values with `fix`."
     return advice

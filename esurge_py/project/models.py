@@ -23,8 +23,7 @@ def build_models(context: Context, entries: list[Entry], sampling: Sampling) -> 
     for entry in entries:
         table, key, structure = entry.table, entry.key, entry.structure
         own_shortcuts = context.phrases(table.shortcuts, *key, "shortcuts")
-        if isinstance(table.start, tuple):
-            limits.enforce("starting values", len(table.start), limits.BETAS, "Give one per beta.", entry.start)
+        numbers, start_rules = _listed_start(context, entry)
         model = ModelSpec(
             name=entry.name,
             sampling=sampling,
@@ -36,7 +35,8 @@ def build_models(context: Context, entries: list[Entry], sampling: Sampling) -> 
             conditioning=defaults.conditioning,
             link=table.link or defaults.link,
             fix=fix + entry.fix,
-            start=starts.get(entry.name, table.start),
+            start=starts.get(entry.name, numbers),
+            start_rules=start_rules,
             ivfv=None if table.ivfv is None else context.read(read_ivfv, table.ivfv, *key, "ivfv"),
             options=_options(context, options, table, sampling, *key),
             effects=table.effects,
@@ -44,6 +44,20 @@ def build_models(context: Context, entries: list[Entry], sampling: Sampling) -> 
         )
         models.append(model)
     return tuple(models)
+
+
+def _listed_start(context: Context, entry: Entry) -> tuple[tuple[float, ...] | None, tuple[Source, ...]]:
+    """`start` as one number per beta, or as rules."""
+    listed = entry.table.start
+    if not isinstance(listed, tuple):
+        return None, ()
+    limits.enforce("starting values", len(listed), limits.BETAS, "Give one per beta.", entry.start)
+    written = [(index, item) for index, item in enumerate(listed) if isinstance(item, str)]
+    if not written:
+        return tuple(map(float, listed)), ()
+    if len(written) < len(listed):
+        raise InputError("`start` mixes numbers and rules", "Give only one of the two.", entry.start)
+    return None, tuple(context.phrase(rule, *entry.key, "start", index) for index, rule in written)
 
 
 def _project_shortcuts(context: Context) -> dict[str, Source]:

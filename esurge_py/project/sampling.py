@@ -91,7 +91,8 @@ def build_sampling(context: Context, histories: Histories | None) -> Sampling:
     intervals, group_count = sampling.occasions - 1, len(sampling.groups)
     _check_length(context, "intervals", intervals, f"{sampling.occasions} occasions have {intervals} intervals")
     _check_length(context, "age_at_marking", group_count, f"the number of groups is {group_count}")
-    return replace(sampling, intervals=table.intervals, age_at_marking=table.age_at_marking)
+    pairs = table.live_dead and histories is not None
+    return replace(sampling, intervals=table.intervals, age_at_marking=table.age_at_marking, live_dead=pairs)
 
 
 def _check_length(context: Context, name: str, length: int, reason: str) -> None:

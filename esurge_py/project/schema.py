@@ -51,6 +51,7 @@ class StepTable(Table, frozen=True, kw_only=True):
     gemaco: str | None = None
     covariates: str | None = None
     per_unit_time: bool = False
+    columns: Names = ()
 
 
 class CovariateTable(Table, frozen=True, kw_only=True):
@@ -75,7 +76,7 @@ class FitTable(Table, frozen=True, kw_only=True):
 class ModelTable(FitTable, frozen=True, kw_only=True):
     name: str | None = None
     gemaco: dict[str, str | Names] = {}
-    start: Numbers | str | None = None
+    start: tuple[float | str, ...] | str | None = None
     ivfv: str | None = None
     effects: Names = ()
     gepat: str | None = None

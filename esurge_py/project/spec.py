@@ -26,6 +26,7 @@ class Sampling(Struct, frozen=True, kw_only=True):
     intervals: tuple[float, ...] | None = None
     age_at_marking: tuple[int, ...] | None = None
     occasion_names: tuple[str, ...] = ()
+    live_dead: bool = False  # the last occasion was added for the last recoveries
 
 
 class Covariate(Struct, frozen=True):
@@ -43,6 +44,7 @@ class Step(Struct, frozen=True, kw_only=True):
     sentence: Source
     covariates: tuple[Covariate, ...] = ()  # x(1), x(2) ... as this step sees them
     per_unit_time: bool = False
+    columns: tuple[str, ...] = ()  # names, where they are neither states nor events
 
 
 class Ivfv(Struct, frozen=True):
@@ -77,6 +79,7 @@ class ModelSpec(Struct, frozen=True, kw_only=True):
     link: Link = "logit"
     fix: tuple[Source, ...] = ()
     start: tuple[float, ...] | str | None = None  # a real-scale number per beta, or another model's name
+    start_rules: tuple[Source, ...] = ()  # starting values written like `fix` rules
     ivfv: Ivfv | None = None
     options: FitOptions = field(default_factory=FitOptions)
     effects: tuple[str, ...] = ()  # labels for importance values

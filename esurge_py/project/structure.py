@@ -82,6 +82,12 @@ class Structures:
             raise self._context.error(problem, "Remove `per_unit_time` here.", *key, "per_unit_time")
         step = self._step(name, block, self._pattern(table.pattern, (*key, "pattern")), earlier, key)
         step = self._with_covariates(replace(step, per_unit_time=table.per_unit_time), table.covariates, key)
+        if table.columns:
+            if len(table.columns) != (width := step.pattern.shape[1]):
+                problem = f"`columns` has {len(table.columns)} names, but the pattern has {width} columns"
+                raise self._context.error(problem, "Give one name for each.", *key, "columns")
+            self._context.check_distinct(table.columns, *key, "columns")
+            step = replace(step, columns=table.columns)
         if table.gemaco is not None:
             step = replace(step, sentence=self._context.phrase(table.gemaco, *key, "gemaco"))
             self._stated.add(name)

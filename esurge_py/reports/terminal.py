@@ -14,7 +14,7 @@ def shown(value: Value, column: str = "") -> str:
         return "yes" if value else "no"
     if isinstance(value, float):
         if column in _DECIMALS:
-            return f"{value:.{_DECIMALS[column]}f}"
+            return f"{value:z.{_DECIMALS[column]}f}"
         return f"{value:.4f}" if value == 0 or 1e-3 <= abs(value) < 1e9 else f"{value:.2e}"
     return "".join(sign if sign.isprintable() else " " for sign in str(value))
 

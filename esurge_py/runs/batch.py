@@ -14,10 +14,10 @@ from esurge_py.estimation.fit import DataSummary, Fit
 from esurge_py.estimation.inference import Inference
 from esurge_py.estimation.verdict import nesting_warnings
 from esurge_py.project.spec import ModelSpec
-from esurge_py.runs.executor import Executor, InlineExecutor, ProcessExecutor, attempt, in_order, open_executor
+from esurge_py.runs.executor import Executor, InlineExecutor, attempt, in_order, open_executor
 from esurge_py.runs.progress import progress
 from esurge_py.runs.store import Stationery, Store
-from esurge_py.runs.workload import compile_engine, is_light
+from esurge_py.runs.workload import is_light
 
 
 class _Task(NamedTuple):
@@ -76,8 +76,6 @@ class Batch:
             open_executor(jobs, scheduler) as executor,
             progress("Fitting", len(self._waiting), show_progress) as advance,
         ):
-            if isinstance(executor, ProcessExecutor):
-                attempt(partial(compile_engine, histories=self._histories), self._designs.values())
             while tasks := self._ready():
                 for task, done in self._execute(executor, tasks):
                     if isinstance(done, EsurgeError):

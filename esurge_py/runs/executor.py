@@ -1,5 +1,6 @@
 """One interface for spreading tasks: in this process, over local processes, or over a Dask cluster."""
 
+import logging
 import multiprocessing
 import os
 import signal
@@ -11,6 +12,7 @@ from contextlib import closing, contextmanager, suppress
 from typing import Any, Protocol, TypeVar
 
 from esurge_py.errors import EsurgeError, FitError
+from esurge_py.runs.process import tune_process
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -67,7 +69,7 @@ class InlineExecutor:
         pass
 
 
-def _start_worker(lifeline: Any) -> None:
+def _start_worker(lifeline: Any, announced: Any) -> None:
     """A worker leaves Ctrl-C to its parent, and ends as soon as the parent closes the lifeline or dies."""
 
     def watch() -> None:
@@ -76,6 +78,9 @@ def _start_worker(lifeline: Any) -> None:
         os._exit(0)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    tune_process()
+    # Only the first worker to compile the engine says so.
+    logging.getLogger("esurge_py").addFilter(lambda _: announced.acquire(block=False))
     threading.Thread(target=watch, daemon=True).start()
 
 
@@ -85,10 +90,11 @@ class ProcessExecutor:
     def __init__(self, workers: int) -> None:
         self._context = multiprocessing.get_context("spawn")
         self._lifeline, self._hold = self._context.Pipe(duplex=False)
+        self._shared = self._lifeline, self._context.Lock()
         self._pools: list[ProcessPoolExecutor | None] = [None] * workers
 
     def _submit(self, worker: int, function: Callable, task: Any) -> Future:
-        pool = self._pools[worker] or ProcessPoolExecutor(1, self._context, _start_worker, (self._lifeline,))
+        pool = self._pools[worker] or ProcessPoolExecutor(1, self._context, _start_worker, self._shared)
         self._pools[worker] = pool
         try:
             return pool.submit(attempt, function, task)

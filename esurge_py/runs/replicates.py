@@ -11,12 +11,10 @@ from typing import Any, Generic, TypeVar
 import msgspec
 import numpy as np
 
-from esurge_py.data.histories import Histories
 from esurge_py.design.model import Design
 from esurge_py.errors import EsurgeError, OutputError, Place, Source
-from esurge_py.runs.executor import Executor, ProcessExecutor, open_executor
+from esurge_py.runs.executor import Executor, open_executor
 from esurge_py.runs.progress import progress
-from esurge_py.runs.workload import compile_engine
 
 MOST_REPLICATES = 100_000
 Result = TypeVar("Result")
@@ -36,8 +34,8 @@ class RunOptions:
 class Runner:
     """Starts workers only when there is work that is not saved, and keeps them for the next round."""
 
-    def __init__(self, folder: Path, options: RunOptions, designs: Sequence[Design], example: Histories) -> None:
-        self._folder, self._options, self._designs, self._example = folder, options, designs, example
+    def __init__(self, folder: Path, options: RunOptions) -> None:
+        self._folder, self._options = folder, options
         self._stack = ExitStack()
         self._executor: Executor | None = None
         self.reused = 0
@@ -51,8 +49,6 @@ class Runner:
     def _open(self) -> Executor:
         if self._executor is None:
             self._executor = self._stack.enter_context(open_executor(self._options.jobs, self._options.scheduler))
-            if isinstance(self._executor, ProcessExecutor):
-                compile_engine(self._designs, self._example)
         return self._executor
 
     def run(

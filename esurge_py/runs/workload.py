@@ -1,13 +1,10 @@
-"""Whether work is worth starting workers for, and getting ready for them."""
+"""Whether work is worth starting workers for."""
 
 from collections.abc import Iterable
-
-import numpy as np
 
 from esurge_py.data.histories import Histories
 from esurge_py.design.cells import parameter_count
 from esurge_py.design.model import Design
-from esurge_py.design.starting import starting_coefficients
 
 _WORKER_SECONDS = 3.0  # what starting workers costs, and as much again
 
@@ -23,11 +20,3 @@ def is_light(designs: Iterable[Design], histories: Histories) -> bool:
         starts = 0 if options.max_iterations == 0 else 16 if options.starts == "auto" else options.starts
         seconds += 0.05 + 2e-4 * parameter_count(design) + sweep * (starts + 1) * (30 + 4 * len(design.betas))
     return seconds < _WORKER_SECONDS
-
-
-def compile_engine(designs: Iterable[Design], histories: Histories) -> None:
-    """Fill numba's cache before workers start, so that they do not each compile, and each say so."""
-    from esurge_py.engine.likelihood import Likelihood
-
-    for design in {len(design.features) > 1: design for design in designs}.values():
-        Likelihood(design, histories.take(np.arange(1))).value(starting_coefficients(design))

@@ -7,8 +7,10 @@ import time
 import numpy as np
 from scipy.optimize import minimize
 
+from esurge_py.analysis.study import started_from_truth
 from esurge_py.api.simulating import open_scenario
 from esurge_py.design.build import build_design
+from esurge_py.design.starting import starting_coefficients
 from esurge_py.engine.likelihood import Likelihood
 from esurge_py.estimation.fitting import fit_model
 from esurge_py.runs.executor import all_cores
@@ -19,8 +21,10 @@ STUDY = SAMPLES / "gull-study"
 
 
 def gulls(seed=1):
+    """The models, with the starting values that the study gives them, and one data set."""
     scenario = open_scenario(STUDY, None, None)
-    return scenario.project.models, scenario.truth.simulate(np.random.default_rng(seed))
+    models = [started_from_truth(build_design(spec), scenario.truth) for spec in scenario.project.models]
+    return models, scenario.truth.simulate(np.random.default_rng(seed))
 
 
 def sweep_against_baseline(bench):
@@ -30,9 +34,8 @@ def sweep_against_baseline(bench):
     arguments = Baseline(design, histories).arguments(point)
     if not math.isclose(forward(*arguments), likelihood.value(point), rel_tol=1e-12):
         raise RuntimeError("the baseline and the engine disagree")
-    plain, ours = (
-        seconds(lambda: forward(*arguments), 9, 200),
-        seconds(lambda: likelihood.value_and_gradient(point), 9, 200),
+    plain, ours = seconds(
+        lambda: forward(*arguments), lambda: likelihood.value_and_gradient(point), repeats=9, calls=200
     )
     detail = (
         f"baseline {plain * 1e6:.0f} us, ours {ours * 1e6:.0f} us; {len(arguments[0])} distinct histories, "
@@ -56,7 +59,9 @@ def _baseline_fit(spec, histories):
         spent += time.perf_counter() - began
         return -2 * value if math.isfinite(value) else 1e9
 
-    start = np.random.default_rng(1).normal(0, 0.1, design.free.sum())
+    start = starting_coefficients(design)[design.free]
+    if spec.start is None:
+        start += np.random.default_rng(1).normal(0, 0.1, len(start))
     deviance(start)
     spent = 0.0
     return minimize(deviance, start, method="L-BFGS-B", options={"maxfun": 10**6}).fun, spent

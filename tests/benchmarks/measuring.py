@@ -66,16 +66,16 @@ def middle(processes):
     return sorted(processes)[len(processes) // 2]
 
 
-def seconds(function, repeats=5, calls=1):
-    """The median time of one call, after a call to warm up."""
-    function()
-    times = []
-    for _ in range(repeats):
-        began = time.perf_counter()
-        for _ in range(calls):
-            function()
-        times.append((time.perf_counter() - began) / calls)
-    return statistics.median(times)
+def seconds(*functions, repeats=5, calls=1):
+    """The median time of one call of each. They take turns, so that a busy spell slows them all alike."""
+    times = [[] for _ in functions]
+    for _ in range(repeats + 1):
+        for function, own in zip(functions, times, strict=True):
+            began = time.perf_counter()
+            for _ in range(calls):
+                function()
+            own.append((time.perf_counter() - began) / calls)
+    return [statistics.median(own[1:]) for own in times]
 
 
 def with_options(spec, **options):

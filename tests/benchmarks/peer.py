@@ -45,7 +45,7 @@ def against_marked(bench):
         if not math.isclose(deviance, results[0][1], abs_tol=0.003):
             raise RuntimeError(f"{case}: our deviance is {deviance}, and marked's {results[0][1]}")
         # A fresh copy of the histories each time, so that finding the distinct ones counts.
-        ours = seconds(lambda spec=spec, project=project: fit_model(spec, replace(project.histories)))
+        (ours,) = seconds(lambda spec=spec, project=project: fit_model(spec, replace(project.histories)))
         peer = statistics.median(result[0] for result in results)
         detail = f"marked {peer:.3f} s, ours {ours:.3f} s; deviances {results[0][1]:.4f} and {deviance:.4f}"
         line(f"{case} {name}, design + fit + Hessian, times faster", peer / ours, detail, at_least=fit_ratio)

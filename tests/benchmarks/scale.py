@@ -66,13 +66,9 @@ def ten_times_the_animals(bench):
         ("gull model", _fitted(gull, birds), 8_000, 4),
     )
     for name, (design, coefficients), animals, most in cases:
-        times, distinct = [], []
-        for size in (animals, 10 * animals):
-            sets = [_drawn(design, coefficients, size, seed) for seed in range(5)]
-            times.append(
-                seconds(lambda d=design, sets=sets: [fit_model(d.spec, replace(data)) for data in sets], 3) / 5
-            )
-            distinct.append(len(sets[0].counts))
+        sets = [[_drawn(design, coefficients, size, seed) for seed in range(5)] for size in (animals, 10 * animals)]
+        jobs = [lambda d=design, own=own: [fit_model(d.spec, replace(data)) for data in own] for own in sets]
+        times, distinct = [taken / 5 for taken in seconds(*jobs, repeats=9)], [len(own[0].counts) for own in sets]
         detail = f"{times[0]:.3f} s and {times[1]:.3f} s a fit, over 5 data sets of about {distinct} distinct histories"
         line(f"{name}, time for 10 times the animals", times[1] / times[0], detail, at_most=most)
 

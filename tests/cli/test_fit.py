@@ -10,12 +10,14 @@ import tempfile
 import time
 from pathlib import Path
 
+import numpy as np
 import openpyxl
 import psutil
 import pytest
 
 import esurge_py
 from esurge_py.reports.saved import file_stems
+from tests.support.models import cjs_events
 from tests.support.projects import model_tables, write_cjs
 
 THREE = model_tables(constant="i", time="t", sex="g")
@@ -224,3 +226,29 @@ def test_profile(esurge, tmp_path):
     write_cjs(tmp_path, model_tables(time="t"), seed=2)
     result = esurge("profile", project, "phi")
     assert result.exit_code == 2 and "the data have changed" in result.stderr
+
+
+MIXED = """
+[[model]]
+states = ["shy", "bold", "dead"]
+pattern = { pi = "i *", phi = "s - *\\n- s *\\n- - *", p = "* p\\n* p\\n* -" }
+gemaco.p = "firste + nexte.f"
+"""
+
+
+@pytest.mark.parametrize("shy", [0.2, 0.8])
+def test_a_starting_rule_chooses_the_labels_of_a_mixture(tmp_path, shy):
+    project = write_cjs(tmp_path, f'{MIXED}start = ["p: f(shy) = {shy}", "p: f(bold) = {1 - shy}"]\n')
+    random = np.random.default_rng(1)
+    events = cjs_events(random, 3000, 8, 0.9, random.choice([0.2, 0.8], (3000, 1)))
+    (project / "birds.inp").write_text("".join(f"{''.join(map(str, row))} 1 1;\n" for row in events), encoding="utf-8")
+    assert esurge_py.check(project).to_dict()["models"][0]["parameters"][-2]["estimate"] == pytest.approx(shy)
+    (model,) = esurge_py.fit(project).to_dict()["models"]
+    assert model["parameters"][-2]["estimate"] == pytest.approx(shy, abs=0.05)
+    assert "swap labels" in model["notes"][-1]
+
+
+def test_a_step_can_name_its_columns(tmp_path):
+    second = 'columns = ["missed", "met"]\n[[event]]\nname = "read"\npattern = "* -\\n* r"\ngemaco = "f(met)"\n'
+    (model,) = esurge_py.check(write_cjs(tmp_path, second)).to_dict()["models"]
+    assert (model["betas"][-1]["name"], model["parameters"][-2]["to_name"]) == ("f(met)", "met")

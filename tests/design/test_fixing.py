@@ -123,3 +123,23 @@ def test_the_links_derivatives(seed):
     shifts = 1e-6 * np.eye(len(point))
     differences = [(probabilities(design, point + h) - probabilities(design, point - h)) / 2e-6 for h in shifts]
     assert jacobian(design, point).T.ravel() == pytest.approx(np.ravel(differences), abs=1e-8)
+
+
+def test_pairs_leave_only_recoveries_on_the_added_occasion():
+    steps = (
+        ("initial", "pi", "* -"),
+        ("transition", "phi", "s * -; - - *; - - *"),
+        ("event", "p", "* p -; * - r; * - -"),
+    )
+    spec = model(steps, sampling={"live_dead": True})
+    assert matrix(spec, "event", 1, 4)[:2].tolist() == [[1, 0, 0], [0.5, 0, 0.5]]
+    assert matrix(spec, "event", 1, 3)[0].tolist() == [0.5, 0.5, 0]
+    with pytest.raises(InputError, match="nobody is seen alive on occasion 5"):
+        build_design(model((*steps[:2], ("event", "p", "q * -; * - r; * - -")), sampling={"live_dead": True}))
+
+
+@pytest.mark.parametrize("sentence", ["t(1_2)+others", "t(1_2)"])
+def test_others_in_a_rule_are_those_of_the_sentence(sentence):
+    spec = model(phi=sentence, fix=["phi: others = 0.9"])
+    assert [matrix(spec, "transition", time=time)[0, 0] for time in range(4)] == [0.5, 0.5, 0.9, 0.9]
+    assert build_design(spec).warnings == ()

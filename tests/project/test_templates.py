@@ -193,7 +193,7 @@ def burnham(codes, phi, p, r):
 
 def test_the_live_dead_template_takes_pairs(tmp_path):
     project = new(tmp_path, template="live-dead").project
-    text = re.sub(r"(?m)^# (live_dead|fix) =", r"\1 =", project.read_text("utf-8"))
+    text = re.sub(r"(?m)^# (live_dead) =", r"\1 =", project.read_text("utf-8"))
     project.write_text(text.replace('"data.csv"', '"pairs.inp"'), "utf-8")
     counts = write_pairs(tmp_path / "pairs.inp", 6)
     fit = fits(tmp_path)[0]

@@ -30,7 +30,7 @@ def test_what_is_not_estimable_is_flagged(by_time):
         "Beta#  10#",
     ]
     assert re.fullmatch(r".* \| 0\.\d{9} NaN NaN NaN ", starting(by_time, "Par#    25#")[0])
-    assert "Probability 25, phi: f(1).to(1).t(5) : not estimable" in by_time.lines
+    assert "Probability 25, phi: f(alive).to(alive).t(5) : not estimable" in by_time.lines
     assert "Name of beta 11 (index 10 above) : p: nexte.t(6) : not estimable" in by_time.lines
 
 

@@ -110,6 +110,7 @@ class _Writer:
             "gemaco": self._sentences.get(step.name),
             "covariates": file and self._path(file),
             "per_unit_time": step.per_unit_time or None,
+            "columns": step.columns if len(step.columns) == step.pattern.shape[1] else None,
         }
         return _table(f"[[{step.block}]]", entries)
 

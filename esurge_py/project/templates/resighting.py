@@ -81,7 +81,6 @@ def live_dead(count: int) -> Outline:
     states, events = [*parts.live_states(count), "newly dead", "dead"], [*parts.sightings(count), "found dead"]
     fates = [*({state: "phi", count: "*"} for state in range(count)), {count + 1: "*"}, {count + 1: "*"}]
     found = [*({0: "*", state + 1: "p"} for state in range(count)), {0: "*", count + 1: "r"}, {0: "*"}]
-    alive = f"1:{count}" if count > 1 else "1"
     return Outline(
         about=about,
         states=states,
@@ -95,10 +94,7 @@ def live_dead(count: int) -> Outline:
         models=[Model("constant"), Model("survival by time", gemaco={"phi": "f + t" if count > 1 else "t"})],
         values=[*parts.multistate_values(count)[:-1], *rule("p: f", [*spread(0.7, 0.5, count), 0.3])],
         releases=100 * count,
-        data=(
-            "# live_dead = true  # for MARK's live-dead pairs, with the rule under [fit]; K pairs are K + 1 occasions",
-        ),
-        fit=(f'# fix = ["p: f({alive}).t(7) = 0"]  # with pairs, nobody looked for the living on the last occasion',),
+        data=("# live_dead = true  # for MARK's live-dead pairs; K pairs are K + 1 occasions",),
     )
 
 

@@ -75,7 +75,7 @@ def test_multinomial_probabilities_matched_by_name(sites, tmp_path, scale, expre
 
 def test_boundary_estimates_need_a_ridge(sites, tmp_path):
     table = written(tmp_path, "from,to,d", *(f"{a},{b},{abs(a - b)}" for a in range(1, 5) for b in range(1, 5)))
-    with pytest.raises(InputError, match=r"boundary.*f\(1\).to\(4\)"):
+    with pytest.raises(InputError, match=r"boundary.*f\(north\).to\(west\)"):
         regress(sites, "psi", table)
     with pytest.raises(InputError, match="follow from the others"):
         regress(sites, "psi: f(2:4).to", table)
@@ -90,7 +90,7 @@ def test_dropping_boundary_estimates_is_selecting_the_others(sites, tmp_path):
     output = regress(sites, "psi", table, drop_boundary=True)
     others = "psi: f(1).to(2 3) & f(2).to(1 3 4) & f(3).to(1 2 4) & f(4).to(1 2 3)"
     assert found(output) == pytest.approx(found(regress(sites, others, table)))
-    assert output.warnings[0] == "on the boundary, and left out: psi: f(1).to(4)"
+    assert output.warnings[0] == "on the boundary, and left out: psi: f(north).to(west)"
     with pytest.raises(InputError, match="every estimate in this selection is on the boundary"):
         regress(sites, "psi: f(1).to(4)", table, drop_boundary=True)
 
