@@ -38,7 +38,7 @@ def individual_rule(dimensions: int, level: int) -> Rule:
     rule's error on it falls exponentially with the number of nodes, and Gauss-Hermite's more slowly.
     """
     step, reach = _spacing(level)
-    nodes = _grid(step * np.arange(-reach, reach + 1), dimensions)
+    nodes = _grid(step * np.arange(-reach, reach + 1, dtype=np.float64), dimensions)
     squares = np.square(nodes).sum(axis=1)
     inside = squares <= (step * reach) ** 2 + 1e-9
     weights = np.exp(-squares[inside] / 2)

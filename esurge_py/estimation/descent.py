@@ -71,7 +71,7 @@ def _quasi_newton(objective: Objective, point: Point, scaling: Floats, most: int
         value, gradient = objective(position)
         if value == math.inf:  # L-BFGS-B stops at an infinite value, but backs away from a large one
             value = 2 * abs(point.value) + 1
-        return value + ridge * (position @ position) / 2, (gradient + ridge * position) @ scaling
+        return value + ridge * float(position @ position) / 2, (gradient + ridge * position) @ scaling
 
     options = {"maxiter": most, "maxcor": 20, "ftol": 1e-8 if ridge else 1e-11, "gtol": 1e-2 if ridge else 1e-3}
     result = minimize(scaled, np.zeros(len(scaling)), jac=True, method="L-BFGS-B", options=options)

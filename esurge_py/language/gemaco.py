@@ -114,7 +114,7 @@ def parse_sentence(source: Source) -> Sentence:
     return Sentence(_parse(source, "sentence", _SENTENCE_FORM).children[0], source)
 
 
-def _selection(tree: Tree, source: Source) -> Selection:
+def _selection(tree: Any, source: Source) -> Selection:
     """A step's name alone stands for all its cells."""
     step, *phrase = tree.children
     root = phrase[0] if phrase else Term("i", None, 0, 0)

@@ -81,15 +81,11 @@ def test_known_states_make_the_graph_independent_of_the_number_of_animals():
 def test_two_individual_effects_match_direct_integration():
     spec = model(occasions=4, phi="i+ind", p="firste+nexte+nexte>ind")
     data = histories(spec, ["1011", "1000", "0110"])
-    expected = sum(
-        math.log(
-            dblquad(
-                lambda y, z, events=events: normal(y) * normal(z) * cjs_probability(events, expit(1 + 1.3 * y), expit(0.8 * z)),
-                -8, 8, -8, 8,
-            )[0]
-        )
-        for events in data.events
-    )  # fmt: skip
+
+    def integrand(y, z, events):
+        return normal(y) * normal(z) * cjs_probability(events, expit(1 + 1.3 * y), expit(0.8 * z))
+
+    expected = sum(math.log(dblquad(integrand, -8, 8, -8, 8, args=(events,))[0]) for events in data.events)
     likelihood, point = likelihood_of(spec, data), np.array([1, 1.3, 0, 0, 0.8])
     value, gradient = likelihood.value_and_gradient(point)
     assert value == pytest.approx(expected, abs=1e-6)
