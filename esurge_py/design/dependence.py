@@ -9,6 +9,7 @@ from esurge_py.errors import Place
 
 # Relative to a column's length. Squared calendar years stand out from 1 and the year by about 1e-6.
 _DEPENDENT = 1e-10
+_BLOCK = 64  # columns taken at once, for the speed of matrix products
 
 
 def _mixed(bits: np.ndarray) -> np.ndarray:
@@ -63,15 +64,22 @@ def _gram_schmidt(vectors: np.ndarray) -> Flags:
     vectors /= np.linalg.norm(vectors, axis=1, keepdims=True)
     keep = np.zeros(len(vectors), dtype=bool)
     found = 0
-    for index, vector in enumerate(vectors):
-        basis = vectors[:found]
-        for _ in range(2):  # twice is enough to stay orthogonal in floating point
-            vector = vector - (basis @ vector) @ basis
-        length = np.linalg.norm(vector)
-        if length > _DEPENDENT:
-            vectors[found], keep[index] = vector / length, True
-            found += 1
+    for start in range(0, len(vectors), _BLOCK):
+        earlier = found
+        for index, vector in enumerate(_residual(vectors[start : start + _BLOCK], vectors[:earlier]), start):
+            before, vector = np.linalg.norm(vector), _residual(vector, vectors[earlier:found])
+            if _DEPENDENT < np.linalg.norm(vector) < 1e-3 * before:  # what cancelled here magnifies earlier rounding
+                vector = _residual(vector, vectors[:found])
+            if (length := np.linalg.norm(vector)) > _DEPENDENT:
+                vectors[found], keep[index] = vector / length, True
+                found += 1
     return keep
+
+
+def _residual(vectors: np.ndarray, basis: np.ndarray) -> np.ndarray:
+    for _ in range(2):  # twice is enough to stay orthogonal in floating point
+        vectors = vectors - (vectors @ basis.T) @ basis
+    return vectors
 
 
 def spans_constant(columns: Columns, rows: int, place: Place) -> bool:

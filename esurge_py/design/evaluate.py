@@ -176,6 +176,7 @@ class Evaluator:
         if name == "g" and term.levels:
             self.group_lists.append(GroupList(term, source, [numbers for _, numbers in levels]))
         numbers, columns = _flat(levels)
+        self._work += 10 * len(numbers)
         matches = Matches(factor.values, numbers)
         cells = self.space.cells
         others = np.arange(0, self.space.size, cells) if factor.by_cell else np.arange(cells)
@@ -204,6 +205,7 @@ class Evaluator:
         if not term.levels:
             return replace(inner, labels=tuple(labels))
         listed, columns = _flat(levels)
+        self._work += 10 * len(listed)
         matches = Matches(inner.column + 1, listed)
         self._afford(len(labels), matches.count, place)
         entry, index = matches.pairs()

@@ -59,7 +59,7 @@ def _fit(problem: Problem, mapper: starts.Mapper) -> Fit:
     fit = Fit(
         spec=design.spec,
         data=DataSummary.of(problem.histories),
-        deviance=outcome.deviance + 0.0,
+        deviance=max(0.0, outcome.deviance),
         rank=rank.rank,
         betas=tuple(betas.tolist()),
         statuses=beta_statuses(problem, outcome, rank, shape),

@@ -1,18 +1,15 @@
 """The engine against a sum over all state paths, on generated patterns, sentences and data."""
 
 import itertools
-from collections import Counter
 
 import numpy as np
 import pytest
 
-from esurge_py.design.build import build_design
 from esurge_py.design.feasibility import check_histories
 from esurge_py.engine.likelihood import Likelihood
 from esurge_py.errors import InputError
-from tests.support.generated import generated_data, generated_model
+from tests.support.generated import generated_case
 from tests.support.models import histories
-from tests.support.oracle import Oracle
 
 KINDS = {
     "plain": ({}, 60),
@@ -25,18 +22,7 @@ CASES = [(kind, seed) for kind, (_, count) in KINDS.items() for seed in range(co
 
 
 def case(kind, seed, **changes):
-    """The first generated model from this seed on that has betas and can produce some history."""
-    for attempt in itertools.count(1000 * seed):
-        spec = generated_model(attempt, **(KINDS[kind][0] | changes))
-        oracle, random = Oracle(spec), np.random.default_rng(attempt)
-        count = sum(oracle.counts)
-        betas = random.uniform(0.1, 0.3, count) if kind == "identity" else random.uniform(-0.9, 0.9, count)
-        data = generated_data(attempt, spec, oracle.history_probability(betas), 8 if "random" in kind else 25)
-        if data and count:
-            design = build_design(spec, data)
-            steps = Counter(beta.step for beta in design.betas)
-            assert [steps[k] for k in range(len(spec.steps))] == oracle.counts
-            return design, oracle, betas, data
+    return generated_case(seed, **(KINDS[kind][0] | changes))
 
 
 @pytest.mark.parametrize(("kind", "seed"), CASES)

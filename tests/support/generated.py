@@ -4,7 +4,9 @@ import itertools
 
 import numpy as np
 
+from esurge_py.design.build import build_design
 from tests.support.models import histories, model
+from tests.support.oracle import Oracle
 
 
 def _pattern(random, height, width, most_free=9):
@@ -106,3 +108,18 @@ def generated_data(seed, spec, probability, most=25):
     rows += rows[:3]
     covariates = random.choice([-1.0, 0.3, 1.1], size=len(rows)) if spec.sampling.covariates else None
     return histories(spec, events[rows], random.integers(1, 5, len(rows)), groups[rows], removed[rows], covariates)
+
+
+def generated_case(seed, **kind):
+    """A design, its oracle, betas and data: the first from this seed on that has betas and a possible history."""
+    for attempt in itertools.count(1000 * seed):
+        spec = generated_model(attempt, **kind)
+        oracle, random = Oracle(spec), np.random.default_rng(attempt)
+        count = sum(oracle.counts)
+        betas = random.uniform(0.1, 0.3, count) if spec.link == "identity" else random.uniform(-0.9, 0.9, count)
+        most = 8 if any(any(step.random) for step in oracle.steps) else 25
+        data = generated_data(attempt, spec, oracle.history_probability(betas), most)
+        if data and count:
+            design = build_design(spec, data)
+            assert [sum(beta.step == k for beta in design.betas) for k in range(len(spec.steps))] == oracle.counts
+            return design, oracle, betas, data
