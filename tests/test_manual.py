@@ -16,6 +16,7 @@ from urllib.parse import unquote
 import click
 import pytest
 
+from esurge_py import limits
 from esurge_py.cli import esurge as command_line
 from esurge_py.design.build import build_design
 from esurge_py.errors import InputError
@@ -219,3 +220,9 @@ def test_every_command_and_flag_is_in_the_list_of_commands():
         options = [one for one in command_line.get_command(context, name).params if isinstance(one, click.Option)]
         wanted |= {f"esurge {name}", *(flag for option in options if not option.hidden for flag in option.opts)}
     assert {word for word in wanted if not re.search(rf"{re.escape(word)}(?![\w-])", text)} == set()
+
+
+def test_the_page_of_limits_agrees_with_the_module():
+    rows = re.findall(r"(?m)\| ([\d,]+) \| `(\w+)` \|$", (ROOT / "docs" / "limits.md").read_text("utf-8"))
+    listed = sorted((name, int(value.replace(",", ""))) for value, name in rows)
+    assert listed == sorted((name, value) for name, value in vars(limits).items() if name.isupper())

@@ -22,8 +22,6 @@ from esurge_py.files.tables import (
     shows_decimal_comma,
 )
 
-MOST_ROWS = 20_000
-MOST_COLUMNS = 200
 _OURS = ("estimate", "se", "lower", "upper", "status")  # columns of the blank table that are not covariates
 
 
@@ -64,7 +62,7 @@ def matched_covariates(table: Table, design: Design, responses: Responses, use: 
     keys = _keys(design, responses)
     keyed = any(cell.casefold() in keys for row in table.rows for cell in row.cells)
     header, rows = table.split_header(*keys) if keyed else table.split_header()
-    limits.enforce("rows of covariates", len(rows), MOST_ROWS, "Keep one per estimate.", Place(table.file))
+    limits.enforce("rows of covariates", len(rows), limits.COVARIATE_ROWS, "Keep one per estimate.", Place(table.file))
     headings = _headings(table, header, rows)
     columns = _covariate_columns(table, header, use, [*keys, *_OURS])
     levels = {
@@ -93,7 +91,7 @@ def matched_covariates(table: Table, design: Design, responses: Responses, use: 
 
 
 def _headings(table: Table, header: Row, rows: Sequence[Row]) -> dict[str, int]:
-    limits.enforce("columns", len(header.cells), MOST_COLUMNS, "Remove some.", Place(table.file, header.line))
+    limits.enforce("columns", len(header.cells), limits.TABLE_COLUMNS, "Remove some.", Place(table.file, header.line))
     headings: dict[str, int] = {}
     for column, name in enumerate(header.cells):
         if parse_number(name) is not None:

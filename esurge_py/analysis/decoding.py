@@ -19,7 +19,6 @@ from esurge_py.errors import Place
 from esurge_py.estimation.fit import Fit
 from esurge_py.estimation.inference import Inference
 
-MOST_PROBABILITIES = 200_000_000
 _STEP = 1e-4  # on the link scale
 # Slopes of a state probability that are more than rounding. Redundant directions are exact; the Hessian's are not.
 _REDUNDANT_SLOPE, _FLAT_SLOPE = 1e-6, 1e-2
@@ -29,7 +28,7 @@ _ANIMAL = ("animal", "line", "group", "group_name", "count")
 def decode_fit(fit: Fit, histories: Histories) -> Output:
     size = histories.events.size * len(fit.spec.states)
     what, remedy = "state probabilities (records x occasions x states)", "Merge equal histories, with a count."
-    limits.enforce(what, size, MOST_PROBABILITIES, remedy, Place(histories.file))
+    limits.enforce(what, size, limits.DECODED_PROBABILITIES, remedy, Place(histories.file))
     model = fitted_model(fit, histories)
     records = Records.of(model.design, histories)
     decoded = decode_rows(model, histories, records.rows)

@@ -18,7 +18,6 @@ from esurge_py.estimation.inference import Estimates, Inference
 Scale = Literal["logit", "probability"]
 INTERCEPT = "(intercept)"
 BOUNDARY_LOGIT = 18.0  # the logit of a boundary estimate is wherever the search stopped, so one value stands for all
-MOST_ESTIMATES = 2_500
 
 
 class Responses(NamedTuple):
@@ -74,7 +73,7 @@ def selected_responses(inference: Inference, source: Source, drop_boundary: bool
         raise InputError("every estimate in this selection is on the boundary", "Select some that are not.", place)
     cells = selected.cells.take(~fixed & ~dropped)
     owner, first = classify(probability_ids(design, cells.slot))
-    limits.enforce("estimates to regress", len(first), MOST_ESTIMATES, "Narrow the phrase.", place)
+    limits.enforce("estimates to regress", len(first), limits.REGRESSED_ESTIMATES, "Narrow the phrase.", place)
     names = [describe_cell(design, cells, index) for index in first]
     warnings = [*selected.warnings, *["the selection's fixed probabilities are left out"] * bool(fixed.any())]
     if dropped.any():

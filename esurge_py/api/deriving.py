@@ -3,10 +3,11 @@
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
+from esurge_py import limits
 from esurge_py.analysis.derived.checking import Names
 from esurge_py.analysis.derived.evaluation import Evaluation, Model
 from esurge_py.analysis.derived.functions import Value
-from esurge_py.analysis.derived.uncertainty import MOST_DRAWS, Derivation, derived_values
+from esurge_py.analysis.derived.uncertainty import Derivation, derived_values
 from esurge_py.analysis.table import Output
 from esurge_py.api.arguments import number_between
 from esurge_py.api.inputs import names_of, whole_number
@@ -30,7 +31,7 @@ def derive(
     Errors come from the delta method, or from `bootstrap` draws from the normal distribution of the estimates.
     """
     number_between("c_hat", c_hat, 0)
-    whole_number("bootstrap", bootstrap, 2, MOST_DRAWS)
+    whole_number("bootstrap", bootstrap, 2, limits.DRAWS)
     whole_number("seed", seed, 0)
     given, seed = _parsed(expressions), 1 if seed is None else seed
     opened = Results(results, model or ())

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 
+from esurge_py import limits
 from esurge_py.analysis.gof import simulated
 from esurge_py.analysis.gof.deviance import saturated_deviance
 from esurge_py.analysis.gof.simulated import Deviance
@@ -15,7 +16,7 @@ from esurge_py.api.results import Results
 from esurge_py.errors import EsurgeError, InputError
 from esurge_py.estimation.inference import Inference
 from esurge_py.runs.jobs import DevianceJob
-from esurge_py.runs.replicates import MOST_REPLICATES, Runner
+from esurge_py.runs.replicates import Runner
 
 
 def simulated_goodness_of_fit(
@@ -58,8 +59,8 @@ def simulated_goodness_of_fit(
             test = simulated.bootstrap_test(observed, run("Bootstrap", [1.0] * bootstrap, 1))
         if median_c_hat:  # numbered apart, so that its data sets are the same with or without the bootstrap
             c_hats = [c_hat for c_hat in simulated.LADDER for _ in range(simulated.PER_RUNG)]
-            ladder = run("Median c-hat, round 1", c_hats, MOST_REPLICATES + 1)
-            near = run("Median c-hat, round 2", simulated.second_round(observed, ladder), 2 * MOST_REPLICATES + 1)
+            ladder = run("Median c-hat, round 1", c_hats, limits.REPLICATES + 1)
+            near = run("Median c-hat, round 2", simulated.second_round(observed, ladder), 2 * limits.REPLICATES + 1)
             median = simulated.median_c_hat(observed, near)
 
     output = simulated.fit_output(fit.name, test, median, observed, [item for own in rounds.values() for item in own])

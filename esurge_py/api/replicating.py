@@ -17,7 +17,7 @@ from esurge_py.files import atomic
 from esurge_py.project.spec import ModelSpec
 from esurge_py.reports.saved import file_stems
 from esurge_py.reports.tables import csv_bytes, save_output
-from esurge_py.runs.replicates import MOST_REPLICATES, RunOptions
+from esurge_py.runs.replicates import RunOptions
 
 Starts = int | Literal["auto"]
 
@@ -25,7 +25,7 @@ Starts = int | Literal["auto"]
 def run_options(
     replicates: int | None, jobs: int | None, scheduler: str | None, progress: bool, force: bool
 ) -> RunOptions:
-    whole_number("replicates", replicates, 1, MOST_REPLICATES)
+    whole_number("replicates", replicates, 1, limits.REPLICATES)
     whole_number("jobs", jobs, 1, limits.WORKERS)
     return RunOptions(jobs, scheduler, progress, force)
 

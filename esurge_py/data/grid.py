@@ -25,10 +25,6 @@ from esurge_py.files.tables import (
 )
 from esurge_py.files.text import plain
 
-ROWS = 10_000_000
-COLUMNS = 20_000
-CELLS = 200_000_000
-ANIMALS_PER_ROW = 10**12
 CHECK_FILE = "Check that it is the right file."
 
 _CELLS_AT_ONCE = 8192
@@ -127,7 +123,7 @@ class Grid:
 
 def is_count(text: str) -> bool:
     number = parse_number(text)
-    whole = number is not None and number.is_integer() and abs(number) <= ANIMALS_PER_ROW
+    whole = number is not None and number.is_integer() and abs(number) <= limits.ANIMALS_PER_ROW
     return whole and not may_be_thousands(text)
 
 
@@ -141,15 +137,15 @@ def clean(cell: str) -> str:
 
 def gather(file: str, rows: Iterable[RawRow], width: int, decimal_comma: bool = False) -> Grid:
     """Turn rows, all of this `width`, into columns."""
-    limits.enforce("columns", width, COLUMNS, CHECK_FILE, Place(file))
+    limits.enforce("columns", width, limits.DATA_COLUMNS, CHECK_FILE, Place(file))
     seen: list[dict[str, int]] = [defaultdict(count().__next__) for _ in range(width)]
     parts: list[list[NDArray[np.unsignedinteger]]] = [[] for _ in range(width)]
     lines: list[NDArray[np.int32]] = []
     rows, total = iter(rows), 0
     while chunk := list(islice(rows, max(256, _CELLS_AT_ONCE // width))):
         total += len(chunk)
-        limits.enforce("rows", total, ROWS, CHECK_FILE, Place(file))
-        limits.enforce("cells", total * width, CELLS, CHECK_FILE, Place(file))
+        limits.enforce("rows", total, limits.DATA_ROWS, CHECK_FILE, Place(file))
+        limits.enforce("cells", total * width, limits.DATA_CELLS, CHECK_FILE, Place(file))
         numbers, cells = zip(*chunk, strict=True)
         lines.append(np.array(numbers, np.int32))
         for known, part, texts in zip(seen, parts, zip(*cells, strict=True), strict=True):

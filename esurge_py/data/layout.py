@@ -7,7 +7,7 @@ from itertools import chain, islice
 
 from esurge_py import limits
 from esurge_py.data.codes import limit_occasions
-from esurge_py.data.grid import CELLS, CHECK_FILE, COLUMNS, Grid, RawRow, Reading, clean, gather
+from esurge_py.data.grid import CHECK_FILE, Grid, RawRow, Reading, clean, gather
 from esurge_py.data.header import Header, is_code_like, is_known_heading, locate_header
 from esurge_py.errors import InputError, Place
 from esurge_py.files.tables import Row, cell_place, delimited_rows, text_lines, tidy
@@ -76,7 +76,7 @@ def split_table(
         width = len(header.cells)
     if body and width > limits.OCCASIONS:
         _limit_wide_table(header, body[0], reading)
-    limits.enforce("cells", lines * width, CELLS, CHECK_FILE, Place(reading.file))
+    limits.enforce("cells", lines * width, limits.DATA_CELLS, CHECK_FILE, Place(reading.file))
     everything = chain(((row.line, list(row.cells)) for row in body), rows)
     padded = header is not None and not spaced
     grid = gather(reading.file, _of_width(everything, width, padded, reading), width, decimal_comma)
@@ -86,7 +86,7 @@ def split_table(
 def _first_rows(rows: Iterator[RawRow], reading: Reading) -> list[Row]:
     sample: list[Row] = []
     for line, cells in rows:
-        limits.enforce("columns", len(cells), COLUMNS, CHECK_FILE, Place(reading.file, line))
+        limits.enforce("columns", len(cells), limits.DATA_COLUMNS, CHECK_FILE, Place(reading.file, line))
         if any(cells) and (kept := tidy(map(clean, cells))) and not _is_comment(kept[0]):
             sample.append(Row(line, kept))
             if len(sample) == SAMPLE_ROWS:

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from esurge_py import limits
 from esurge_py.data.codes import Symbols, decode_events, limit_occasions, spread_symbols
-from esurge_py.data.grid import CELLS, CHECK_FILE, Column, Grid, Reading
+from esurge_py.data.grid import CHECK_FILE, Column, Grid, Reading
 from esurge_py.data.groups import column_groups, factor_groups
 from esurge_py.data.header import Header, bare
 from esurge_py.data.histories import NOT_VISITED, Histories
@@ -39,7 +39,9 @@ def read_long(header: Header, grid: Grid, reading: Reading) -> Histories:
         )
     animals = _animals(header, grid)
     occasion, names = _occasions(header, grid)
-    limits.enforce("animals times occasions", len(animals.values) * len(names), CELLS, CHECK_FILE, Place(grid.file))
+    limits.enforce(
+        "animals times occasions", len(animals.values) * len(names), limits.DATA_CELLS, CHECK_FILE, Place(grid.file)
+    )
     event, codes = _events(header, grid)
     first = np.unique(animals.index, return_index=True)[1]
     events = _histories(grid, animals, occasion, event, len(names), reading)

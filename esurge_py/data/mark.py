@@ -5,7 +5,8 @@ from collections import Counter
 from collections.abc import Iterator
 from itertools import chain, islice
 
-from esurge_py.data.grid import CHECK_FILE, COLUMNS, Grid, RawRow, Reading, gather
+from esurge_py import limits
+from esurge_py.data.grid import CHECK_FILE, Grid, RawRow, Reading, gather
 from esurge_py.errors import InputError, Place
 from esurge_py.files.tables import text_lines
 from esurge_py.files.text import plain
@@ -89,7 +90,7 @@ def _records(text: str, reading: Reading) -> Iterator[RawRow]:
                 pending += part.split()
             else:
                 start, pending = number, part.split()
-            if pending and (semicolon or len(pending) > COLUMNS):
+            if pending and (semicolon or len(pending) > limits.DATA_COLUMNS):
                 yield start, pending
                 pending = []
             if not line:

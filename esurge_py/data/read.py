@@ -6,7 +6,7 @@ from pathlib import Path
 
 from esurge_py import limits
 from esurge_py.data import layout, mark
-from esurge_py.data.grid import CHECK_FILE, ROWS, Grid, Reading
+from esurge_py.data.grid import CHECK_FILE, Grid, Reading
 from esurge_py.data.header import Header
 from esurge_py.data.histories import Histories
 from esurge_py.data.long import is_long, read_long
@@ -18,8 +18,6 @@ from esurge_py.errors import InputError, Place, suggestion
 from esurge_py.files.sheets import count_sheets, is_workbook, sheet_rows
 from esurge_py.files.tables import find_delimiter, text_lines
 from esurge_py.files.text import WINDOWS_CODE_PAGE, detect_encoding, read_bytes, read_text
-
-LINE_CHARACTERS = 1_000_000
 
 _HEAD = 1 << 18
 # In a delimited table, /* in the middle of a row is part of somebody's text.
@@ -93,12 +91,12 @@ def _read_table(header: Header | None, grid: Grid, reading: Reading, comments: d
 
 
 def _limit_lines(text: str, reading: Reading) -> None:
-    limits.enforce("lines", text.count("\n"), ROWS, CHECK_FILE, Place(reading.file))
+    limits.enforce("lines", text.count("\n"), limits.DATA_ROWS, CHECK_FILE, Place(reading.file))
     start = 0
-    while len(text) - start > LINE_CHARACTERS:
-        end = text.rfind("\n", start, start + LINE_CHARACTERS + 1)
+    while len(text) - start > limits.LINE_CHARACTERS:
+        end = text.rfind("\n", start, start + limits.LINE_CHARACTERS + 1)
         if end < 0:
             length = (text.find("\n", start) + 1 or len(text) + 1) - 1 - start
             place = Place(reading.file, text.count("\n", 0, start) + 1)
-            limits.enforce("characters on one line", length, LINE_CHARACTERS, CHECK_FILE, place)
+            limits.enforce("characters on one line", length, limits.LINE_CHARACTERS, CHECK_FILE, place)
         start = end + 1

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from esurge_py import limits
 from esurge_py.data.codes import LETTER_CODES
 from esurge_py.data.histories import Histories
 from esurge_py.data.options import FORMATS
 from esurge_py.errors import InputError, Place, suggestion
 from esurge_py.files.atomic import replacing
 from esurge_py.files.cells import csv_text, workbook_cell
-from esurge_py.files.sheets import SHEET_CELLS, SHEET_ROWS
 
 SUFFIXES = {".inp": "mark", ".txt": "headed", ".rh": "biomeco", ".csv": "csv", ".tsv": "tsv", ".xlsx": "xlsx"}
 
@@ -157,7 +157,7 @@ def _write_delimited(columns: dict[str, Cells], path: Path, delimiter: str) -> N
 
 def _write_workbook(columns: dict[str, Cells], path: Path, note: str) -> None:
     rows = 1 + len(next(iter(columns.values())))
-    if rows > SHEET_ROWS or rows * len(columns) > SHEET_CELLS:
+    if rows > limits.SHEET_ROWS or rows * len(columns) > limits.SHEET_CELLS:
         raise _CannotHoldError(f"{rows:,} rows of {len(columns):,} columns")
     import openpyxl
 

@@ -12,9 +12,6 @@ from esurge_py.design.model import Design
 from esurge_py.errors import InputError, Place
 from esurge_py.project.simulation import Distribution
 
-_MOST_ANIMALS = 10_000_000
-_MOST_CODES = 200_000_000  # animals times occasions
-
 
 @dataclass(frozen=True, eq=False)
 class Releases:
@@ -99,8 +96,8 @@ class Releases:
 
 
 def check_size(animals: int, occasions: int, place: Place) -> None:
-    limits.enforce("animals to simulate", animals, _MOST_ANIMALS, "Release fewer.", place)
-    limits.enforce("codes to simulate", animals * occasions, _MOST_CODES, "Release fewer.", place)
+    limits.enforce("animals to simulate", animals, limits.SIMULATED_ANIMALS, "Release fewer.", place)
+    limits.enforce("codes to simulate", animals * occasions, limits.SIMULATED_CODES, "Release fewer.", place)
 
 
 def whole_counts(histories: Histories) -> Integers:

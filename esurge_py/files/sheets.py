@@ -12,13 +12,6 @@ from esurge_py import limits
 from esurge_py.errors import InputError, Place, suggestion
 from esurge_py.files.text import XLS_SIGNATURE, XLSX_SIGNATURE
 
-SHEET_ROWS = 1_048_576
-SHEET_COLUMNS = 16_384
-SHEET_CELLS = 10_000_000
-UNPACKED_BYTES = 300_000_000
-# Styles and shared strings are loaded whole, so they get less room than the sheets, which are streamed.
-_LOADED_BYTES = 40_000_000
-_PACKING_RATIO = 100
 _EXCEL_DIGITS = 15
 _USE_CSV = "Save the sheet as CSV."
 _PADDED = re.compile("00+")
@@ -59,9 +52,9 @@ def _filled(rows: Iterable[list[str]], file: str) -> Iterator[tuple[int, list[st
     seen = 0
     for number, cells in enumerate(rows, 1):
         seen += len(cells)
-        if number > SHEET_ROWS or seen > SHEET_CELLS:
-            limits.enforce("rows in the sheet", number, SHEET_ROWS, _USE_CSV, Place(file))
-            limits.enforce("cells in the sheet", seen, SHEET_CELLS, _USE_CSV, Place(file))
+        if number > limits.SHEET_ROWS or seen > limits.SHEET_CELLS:
+            limits.enforce("rows in the sheet", number, limits.SHEET_ROWS, _USE_CSV, Place(file))
+            limits.enforce("cells in the sheet", seen, limits.SHEET_CELLS, _USE_CSV, Place(file))
         if any(cells):
             yield number, cells
 
@@ -79,10 +72,10 @@ def check_unpacked_size(content: bytes, file: str) -> None:
     """Refuse a .xlsx file that unpacks to far too much. `zipfile` never gives more than a part declares."""
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         sizes = [(part.filename, part.file_size) for part in archive.infolist()]
-    room = min(UNPACKED_BYTES, max(limits.DEFINITION_BYTES, _PACKING_RATIO * len(content)))
+    room = min(limits.UNPACKED_BYTES, max(limits.DEFINITION_BYTES, limits.PACKING_RATIO * len(content)))
     loaded = sum(size for name, size in sizes if name.endswith(".xml") and "worksheets/" not in name)
     limits.enforce("bytes in the unpacked workbook", sum(n for _, n in sizes), room, _USE_CSV, Place(file))
-    limits.enforce("bytes of text and styles in the workbook", loaded, _LOADED_BYTES, _USE_CSV, Place(file))
+    limits.enforce("bytes of text and styles in the workbook", loaded, limits.SHARED_TEXT_BYTES, _USE_CSV, Place(file))
 
 
 def _xlsx_sheets(content: bytes, file: str, sheet: str | None) -> Iterator[Iterator[list[str]]]:

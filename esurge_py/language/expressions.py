@@ -10,8 +10,6 @@ from esurge_py import limits
 from esurge_py.errors import InputError, Place, Source
 from esurge_py.language.parsing import check_brackets, parse
 
-DEEPEST = 2 * limits.NESTING
-
 Kind = Literal["number", "name", "selection", "chain", "negative", "call", "row", "setting"]
 
 
@@ -98,7 +96,7 @@ def parse_expression(source: Source, name: str | None = None) -> Expression:
     """With no `name`, the text may begin with `name =`; otherwise it is its own name."""
     check_brackets(source)
     *given, root = parse(source, "derive", "definition" if name is None else "expression", _Builder, _remedy).children
-    if root.depth > DEEPEST:
-        problem = f"the expression is nested more than {DEEPEST} deep"
+    if root.depth > limits.EXPRESSION_DEPTH:
+        problem = f"the expression is nested more than {limits.EXPRESSION_DEPTH} deep"
         raise InputError(problem, "Simplify it.", source.place())
     return Expression(str(given[0]) if given else name or " ".join(source.text.split()), root, source)

@@ -13,7 +13,6 @@ from esurge_py.project.lines import Lines, numbers_in, whole_line
 from esurge_py.project.names import unused
 from esurge_py.project.spec import BLOCKS, Block, Covariate, Ivfv
 
-SHORTCUTS = 1_000
 DEFAULT_LABELS: dict[Block, str] = {"initial": "IS", "transition": "T", "event": "E"}
 _SHORTCUT = re.compile(r"([^\W\d_]\w*+)\s*+(?:->|=)?\s*+(\S.*)")
 
@@ -58,7 +57,7 @@ def read_shortcuts(path: Path) -> dict[str, Source]:
 def take_shortcuts(lines: Lines) -> dict[str, Source]:
     """A count, then that many shortcuts."""
     shortcuts: dict[str, Source] = {}
-    for _ in range(lines.count("shortcuts", SHORTCUTS)):
+    for _ in range(lines.count("shortcuts", limits.SHORTCUTS)):
         add_shortcut(shortcuts, lines.take("its last shortcut"))
     return shortcuts
 
@@ -71,7 +70,7 @@ def add_shortcut(shortcuts: dict[str, Source], line: Source) -> None:
         problem = f"the shortcut '{name}' is defined twice, in different ways"
         raise InputError(problem, "Rename or remove one of them.", whole_line(line))
     shortcuts[name] = Source(sentence, line.file, line.line)
-    limits.enforce("shortcuts", len(shortcuts), SHORTCUTS, "Remove those not in use.", whole_line(line))
+    limits.enforce("shortcuts", len(shortcuts), limits.SHORTCUTS, "Remove those not in use.", whole_line(line))
 
 
 def without_piled_brackets(sentence: str) -> str:

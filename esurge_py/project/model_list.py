@@ -12,7 +12,6 @@ from esurge_py.project.schema import ModelTable
 from esurge_py.project.structure import Structure
 
 _COLUMNS = ("model", "fix", "start", "effects", "c_hat")
-_WIDEST = 200
 _NOTES = re.compile(r"#.*|notes?|comments?|description", re.IGNORECASE)
 
 
@@ -22,7 +21,9 @@ def list_entries(path: Path, structure: Structure) -> list[Entry]:
     if not rows:
         raise InputError("the list has no models", "Add a row for each model.", table.place(header))
     check_count(len(rows), Place(table.file))
-    limits.enforce("columns", len(header.cells), _WIDEST, "Check that this is a model list.", Place(table.file))
+    limits.enforce(
+        "columns", len(header.cells), limits.TABLE_COLUMNS, "Check that this is a model list.", Place(table.file)
+    )
     steps, others = _columns(table, header, [step.name for step in structure.steps])
     for row in rows:
         _check_row(table, header, row)

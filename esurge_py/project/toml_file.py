@@ -18,7 +18,6 @@ BACKSLASH_REMEDY = (
     "\"C:/data/birds.inp\", or between single quotes, as in 'C:\\data\\birds.inp'."
 )
 
-_ITEMS = 200_000
 _KEPT = 500  # characters on each side of a place
 # The closing quotes are optional so that one pass is enough on broken text too.
 _TOKEN = re.compile(
@@ -108,10 +107,10 @@ class TomlFile:
             depth = max(0, depth + (sign in ("[", "{")) - (sign in ("]", "}")))
             dots = 0 if sign in ("\n", ",", "=") else dots + (sign == ".")
             items += sign in (",", "=", "[", "{")
-            if max(depth, dots) > limits.NESTING or items > _ITEMS:
+            if max(depth, dots) > limits.NESTING or items > limits.PROJECT_ITEMS:
                 remedy = "Check that this is a project file."
                 place = self._place(*token.span())
-                limits.enforce("keys and values", items, _ITEMS, "Split the project.", place)
+                limits.enforce("keys and values", items, limits.PROJECT_ITEMS, "Split the project.", place)
                 limits.enforce("nested brackets or keys", max(depth, dots), limits.NESTING, remedy, place)
 
     def _parse(self) -> dict[str, Any]:

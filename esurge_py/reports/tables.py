@@ -5,11 +5,11 @@ import io
 from collections.abc import Mapping
 from pathlib import Path
 
+from esurge_py import limits
 from esurge_py.analysis.table import Output, Table
 from esurge_py.errors import InputError, Place
 from esurge_py.files import atomic
 from esurge_py.files.cells import csv_text
-from esurge_py.files.sheets import SHEET_COLUMNS, SHEET_ROWS
 from esurge_py.reports.xlsx import Sheet, Styled, headings, xlsx_bytes
 
 
@@ -54,7 +54,9 @@ def save_output(output: Output, path: Path) -> list[Path]:
         for target, table in zip([path, *others], output.tables.values(), strict=True):
             atomic.write_bytes(target, csv_bytes(table))
         return [path, *others]
-    if any(len(table) >= SHEET_ROWS or len(table.columns) > SHEET_COLUMNS for table in output.tables.values()):
+    if any(
+        len(table) >= limits.SHEET_ROWS or len(table.columns) > limits.SHEET_COLUMNS for table in output.tables.values()
+    ):
         raise InputError("a table is too large for a sheet", "End the name in .csv.", Place(str(path)))
     about = [(name, value if isinstance(value, int | float) else str(value)) for name, value in output.values.items()]
     about += [("note", note) for note in output.notes] + [("warning", warning) for warning in output.warnings]

@@ -12,10 +12,10 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import Any, Literal, NamedTuple
 
+from esurge_py import limits
 from esurge_py.analysis.table import Value
 from esurge_py.errors import OutputError
 from esurge_py.files.cells import workbook_text
-from esurge_py.files.sheets import SHEET_COLUMNS, SHEET_ROWS
 from esurge_py.reports.listing import Run
 
 Look = Literal[
@@ -72,7 +72,7 @@ def headings(names: Sequence[str], of_text: Container[str]) -> Row:
 
 def xlsx_bytes(sheets: Sequence[Sheet]) -> bytes:
     for sheet in sheets:
-        if sheet.shape[0] > SHEET_ROWS or sheet.shape[1] > SHEET_COLUMNS:
+        if sheet.shape[0] > limits.SHEET_ROWS or sheet.shape[1] > limits.SHEET_COLUMNS:
             problem = f"the sheet '{sheet.name}' is too large for a workbook"
             raise OutputError(problem, "Read the estimates from the model's .json file.")
     frame, parts, writer = _frame(sheets)

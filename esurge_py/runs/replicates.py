@@ -16,7 +16,6 @@ from esurge_py.errors import EsurgeError, OutputError, Place, Source
 from esurge_py.runs.executor import Executor, open_executor
 from esurge_py.runs.progress import progress
 
-MOST_REPLICATES = 100_000
 Result = TypeVar("Result")
 Task = TypeVar("Task")
 

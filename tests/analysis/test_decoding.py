@@ -237,5 +237,5 @@ def test_refusals(birds, esurge, tmp_path, monkeypatch):
     assert "Choose one with --model" in refusal(birds)
     (evaluated(tmp_path) / "data.inp").write_text("13020 1 1 0.5;", encoding="utf-8")
     assert "the data have changed" in refusal(tmp_path)
-    monkeypatch.setattr(decoding, "MOST_PROBABILITIES", 100)
+    monkeypatch.setattr("esurge_py.limits.DECODED_PROBABILITIES", 100)
     assert "too many state probabilities" in refusal(birds, "--model", "time")

@@ -6,7 +6,7 @@ from esurge_py import limits
 from esurge_py.analysis.derived.functions import FUNCTIONS
 from esurge_py.design.scope import find_name
 from esurge_py.errors import InputError, Source, suggestion
-from esurge_py.language.expressions import DEEPEST, Expression, Part, parse_expression
+from esurge_py.language.expressions import Expression, Part, parse_expression
 
 _FORMS = {name: function.arguments for name, function in FUNCTIONS.items()} | {
     "matrix": ("a, b; c, d", "..."),
@@ -64,8 +64,10 @@ class Names:
 
     @staticmethod
     def _enforce(depth: int, within: Expression, part: Part) -> None:
-        if depth > DEEPEST:
-            limits.enforce("nested operators and names", depth, DEEPEST, "Simplify it.", within.place(part))
+        if depth > limits.EXPRESSION_DEPTH:
+            limits.enforce(
+                "nested operators and names", depth, limits.EXPRESSION_DEPTH, "Simplify it.", within.place(part)
+            )
 
 
 def _check_call(call: Part, within: Expression) -> None:

@@ -21,7 +21,6 @@ from esurge_py.errors import InputError, suggestion
 from esurge_py.estimation.inference import Inference, beta_values
 from esurge_py.language.expressions import Expression, Part
 
-MOST_OPERATIONS = 100_000
 _QUADRATURE_LEVEL = {1: 4, 2: 1, 3: 0}  # by the number of random effects on one animal
 _UNCERTAIN = ("ok", "boundary", "not estimable")
 
@@ -66,9 +65,9 @@ class Evaluation:
 
     def _value(self, part: Part, within: Expression, animal: Animal) -> Value:
         self._operations[0] += 1
-        if self._operations[0] > MOST_OPERATIONS:
+        if self._operations[0] > limits.OPERATIONS:
             remedy = "Simplify it, or give at() fewer values."
-            limits.enforce("operations", self._operations[0], MOST_OPERATIONS, remedy, within.place(part))
+            limits.enforce("operations", self._operations[0], limits.OPERATIONS, remedy, within.place(part))
         try:
             return self._by_kind(part, within, animal)
         except MisuseError as error:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-MOST_ENTRIES = 2_500
+from esurge_py import limits
 
 
 class Value(NamedTuple):
@@ -47,8 +47,8 @@ class Function(NamedTuple):
 
 
 def check_size(size: float) -> None:
-    if size > MOST_ENTRIES:
-        raise MisuseError(f"a value has {size:,.0f} entries, and the limit is {MOST_ENTRIES:,}", "Use fewer.")
+    if size > limits.DERIVED_VALUES:
+        raise MisuseError(f"a value has {size:,.0f} entries, and the limit is {limits.DERIVED_VALUES:,}", "Use fewer.")
 
 
 def _where(defined: NDArray, array: NDArray) -> NDArray:

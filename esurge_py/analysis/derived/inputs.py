@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from esurge_py import limits
-from esurge_py.analysis.derived.functions import MOST_ENTRIES
 from esurge_py.analysis.distinct import probability_ids
 from esurge_py.design.arrays import Integers, classify
 from esurge_py.design.cells import Cells, describe_cell
@@ -30,7 +29,7 @@ def chosen_probabilities(design: Design, source: Source) -> Chosen:
     """
     selected, place = select(design, source), source.place(0, len(source.text))
     _, first = classify(np.column_stack([selected.level, probability_ids(design, selected.cells.slot)]))
-    limits.enforce("probabilities in one selection", len(first), MOST_ENTRIES, "Narrow the phrase.", place)
+    limits.enforce("probabilities in one selection", len(first), limits.DERIVED_VALUES, "Narrow the phrase.", place)
     cells, level = selected.cells.take(first), selected.level[first]
     step = design.steps[cells.step[0]].name
     if parse_selection(source).whole:

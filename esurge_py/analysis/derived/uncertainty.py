@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from esurge_py import limits
 from esurge_py.analysis.derived.evaluation import Evaluation, Model
-from esurge_py.analysis.derived.functions import MOST_ENTRIES, Value
+from esurge_py.analysis.derived.functions import Value
 from esurge_py.analysis.distinct import some_of
 from esurge_py.analysis.estimates import estimate_columns
 from esurge_py.analysis.table import Output, Table
@@ -15,8 +15,6 @@ from esurge_py.design.arrays import Flags, Floats
 from esurge_py.estimation.inference import TRACE, Estimates, Z, is_swamped, logit_interval
 from esurge_py.language.expressions import Expression
 
-MOST_DRAWS = 100_000
-_MOST_DRAWN_VALUES = 20_000_000
 _STEP = 1e-30  # f'(x) = Im f(x + ih) / h has no subtraction, so h can be too small to leave any error
 _CHUNK = 250
 _MEANING = {
@@ -37,7 +35,7 @@ class Derivation:
             for expression, value in zip(expressions, values, strict=True)
             for entry in value.entry_names()
         ]
-        limits.enforce("derived values", len(self.names), MOST_ENTRIES, "Ask for fewer at a time.")
+        limits.enforce("derived values", len(self.names), limits.DERIVED_VALUES, "Ask for fewer at a time.")
         self.estimate = np.concatenate([value.entries[0] for value in values])
         self.is_probability = np.repeat([value.probability for value in values], [value.size for value in values])
         # An SD at zero is held there like any boundary estimate, although the likelihood is curved around it.
@@ -89,7 +87,7 @@ class Derivation:
 
     def draws(self, count: int, seed: int) -> Floats:
         """(draws, values), from the normal distribution of the estimates."""
-        limits.enforce("draws times values", count * len(self.names), _MOST_DRAWN_VALUES, "Use fewer of either.")
+        limits.enforce("draws times values", count * len(self.names), limits.DRAWN_VALUES, "Use fewer of either.")
         scale = np.sqrt(np.maximum(np.diag(self.covariance), 0))
         divisor = np.where(scale > 0, scale, 1)
         variances, axes = np.linalg.eigh(self.covariance / np.outer(divisor, divisor))

@@ -13,15 +13,13 @@ from esurge_py.analysis.gof.releases import Batch, batches, events_seen, unvisit
 from esurge_py.analysis.gof.results import Component, GoodnessOfFit, GroupTests, Release, Summary, total
 from esurge_py.data.histories import NOT_VISITED, Histories
 
-MOST_STATES = 30
-
 
 def run_tests(histories: Histories, study: Study | None = None, changes: dict[int, int] | None = None) -> GoodnessOfFit:
     """Test the CJS model if one kind of sighting is left after the `changes` of event, and else JMV."""
     study, changes = study or Study(), changes or {}
     data = recoded(histories, changes)
     seen = events_seen(data).tolist()
-    limits.enforce("states to test", len(seen), MOST_STATES, "Merge some with --recode.")
+    limits.enforce("states to test", len(seen), limits.TESTED_STATES, "Merge some with --recode.")
     model, names = ("JMV", JMV_TESTS) if len(seen) > 1 else ("CJS", CJS_TESTS)
     parts = [data.take(np.flatnonzero(data.groups == group)) for group in range(len(data.group_names))]
     groups = [_test_group(name, part, names) for name, part in zip(data.group_names, parts, strict=True)]

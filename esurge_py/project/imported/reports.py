@@ -15,8 +15,6 @@ from esurge_py.project.imported.records import Fixed, ModelRecord, StepRecord
 from esurge_py.project.lines import numbers_in, pattern_of, whole_line
 from esurge_py.project.spec import BLOCKS, Conditioning
 
-_REPORT_LINES = 5_000_000
-_READ_LINES = 100_000
 _UNEDITED = "Import the file as E-SURGE wrote it."
 _CONDITIONING: tuple[Conditioning, ...] = ("first capture", "first occasion", "seen once")
 _NO_FILE = ("", "defaultfile")
@@ -46,7 +44,7 @@ Entry = tuple[str, Source, Source]  # the kind of line, the whole line, and what
 
 
 def read_report(path: Path, text: str) -> ModelRecord:
-    limits.enforce("lines", text.count("\n"), _REPORT_LINES, _UNEDITED, Place(str(path)))
+    limits.enforce("lines", text.count("\n"), limits.REPORT_LINES, _UNEDITED, Place(str(path)))
     rows = enumerate(text_lines(text), 1)
     entries = _entries(
         Source(row, str(path), n) for n, row in rows if row and not row[:9].lstrip().lower().startswith("par#")
@@ -84,9 +82,9 @@ def _entries(lines: Iterable[Source]) -> list[Entry]:
     entries, size = [], 0
     for number, line in enumerate(lines, 1):
         size += len(line.text)
-        if number > _READ_LINES or size > limits.DEFINITION_BYTES:
+        if number > limits.REPORT_DEFINITION_LINES or size > limits.DEFINITION_BYTES:
             place = Place(line.file, line.line)
-            limits.enforce("lines besides the parameters", number, _READ_LINES, _UNEDITED, place)
+            limits.enforce("lines besides the parameters", number, limits.REPORT_DEFINITION_LINES, _UNEDITED, place)
             limits.enforce("characters besides the parameters", size, limits.DEFINITION_BYTES, _UNEDITED, place)
         if text := plain(line.text).strip():
             entries.append(_entry(Source(text, line.file, line.line)))

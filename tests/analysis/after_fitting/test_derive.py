@@ -197,7 +197,7 @@ def test_refusals(birds, text, message):
 
 
 def test_the_work_is_limited(birds, monkeypatch):
-    monkeypatch.setattr("esurge_py.analysis.derived.evaluation.MOST_OPERATIONS", 500)
+    monkeypatch.setattr("esurge_py.limits.OPERATIONS", 500)
     with pytest.raises(InputError, match="too many operations"):
         derive(birds, "sum(at(" * 4 + "1" + ", mass = seq(1, 999)))" * 4, model="time")
 

@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from esurge_py.analysis.gof.battery import MOST_STATES, run_tests
+from esurge_py import limits
+from esurge_py.analysis.gof.battery import run_tests
 from esurge_py.analysis.gof.results import signed_p
 from esurge_py.data.histories import NOT_VISITED
 from esurge_py.errors import InputError
@@ -106,7 +107,7 @@ def test_degenerate_data_are_not_testable(text, capsys):
 
 def test_too_many_states_are_refused():
     with pytest.raises(InputError, match="--recode"):
-        run_tests(histories(np.arange(1, MOST_STATES + 2)[:, None]))
+        run_tests(histories(np.arange(1, limits.TESTED_STATES + 2)[:, None]))
 
 
 @pytest.mark.parametrize(("states", "repeats"), [(1, 400), (2, 150)])
