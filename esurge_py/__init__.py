@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from esurge_py.api.decoding import decode
     from esurge_py.api.deriving import derive
     from esurge_py.api.fitting import fit
-    from esurge_py.api.gof import goodness_of_fit
+    from esurge_py.api.gof import gof
     from esurge_py.api.importing import import_esurge
     from esurge_py.api.profiling import profile
     from esurge_py.api.regressing import regress
@@ -34,7 +34,7 @@ _MODULES = {
     "decode": "decoding",
     "derive": "deriving",
     "fit": "fitting",
-    "goodness_of_fit": "gof",
+    "gof": "gof",
     "import_esurge": "importing",
     "new": "creating",
     "profile": "profiling",
@@ -56,7 +56,7 @@ __all__ = [
     "decode",
     "derive",
     "fit",
-    "goodness_of_fit",
+    "gof",
     "import_esurge",
     "new",
     "profile",

@@ -8,7 +8,7 @@ import numpy as np
 
 from esurge_py import limits
 from esurge_py.analysis.decoding_passes import ABSENT, Decoded, Model, decode_rows, state_probabilities
-from esurge_py.analysis.table import Output, Table
+from esurge_py.analysis.table import Findings, Table, whole
 from esurge_py.data.histories import NOT_VISITED, Histories
 from esurge_py.design.arrays import Flags, Floats, Integers
 from esurge_py.design.levels import condensed
@@ -25,7 +25,7 @@ _REDUNDANT_SLOPE, _FLAT_SLOPE = 1e-6, 1e-2
 _ANIMAL = ("animal", "line", "group", "group_name", "count")
 
 
-def decode_fit(fit: Fit, histories: Histories) -> Output:
+def decode_fit(fit: Fit, histories: Histories) -> Findings:
     size = histories.events.size * len(fit.spec.states)
     what, remedy = "state probabilities (records x occasions x states)", "Merge equal histories, with a count."
     limits.enforce(what, size, limits.DECODED_PROBABILITIES, remedy, Place(histories.file))
@@ -40,7 +40,7 @@ def decode_fit(fit: Fit, histories: Histories) -> Output:
         "numbers": _numbers(fit, histories, records, decoded, arbitrary),
     }
     values = {"model": fit.name, "states": fit.spec.states, "occasion_names": fit.spec.sampling.occasion_names}
-    return Output(tables, values, tuple(_notes(model, histories)), tuple(_warnings(fit, arbitrary)))
+    return Findings(tables, values, tuple(_notes(model, histories)), tuple(_warnings(fit, arbitrary)))
 
 
 def fitted_model(fit: Fit, histories: Histories) -> Model:
@@ -77,8 +77,7 @@ def _animals(histories: Histories) -> Iterator[tuple]:
     missing = [None] * len(histories.counts)
     ids, lines = (missing if known is None else known.tolist() for known in (histories.ids, histories.lines))
     for name, line, group, count in zip(ids, lines, histories.groups.tolist(), histories.counts.tolist(), strict=True):
-        whole = int(count) if count.is_integer() else count
-        yield name or f"line {line}", line, group + 1, histories.group_names[group], whole
+        yield name or f"line {line}", line, group + 1, histories.group_names[group], whole(count)
 
 
 def _paths(
@@ -117,7 +116,7 @@ def _numbers(fit: Fit, histories: Histories, records: Records, decoded: Decoded,
         "group": group + 1,
         "group_name": np.array(histories.group_names, dtype=object)[group],
         "occasion": time + 1,
-        "animals": [int(count) if count.is_integer() else count for count in total(decoded.paths != ABSENT)],
+        "animals": [whole(count) for count in total(decoded.paths != ABSENT)],
     }
     expected = {f"n_{state}": total(decoded.probabilities[..., k]) for k, state in enumerate(fit.spec.states)}
     return Table.of(columns | expected | {"arbitrary": total(arbitrary) > 0})

@@ -10,6 +10,7 @@ from esurge_py.design.arrays import Floats
 from esurge_py.estimation.fit import Fit
 
 Criterion = Literal["qaic", "qaicc"]
+CRITERIA = {"qaic": "QAIC", "qaicc": "QAICc"}
 
 
 def criterion_values(fits: Sequence[Fit], criterion: Criterion, c_hat: float | None = None) -> Floats:

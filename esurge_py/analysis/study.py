@@ -1,7 +1,6 @@
 """Sum up a simulation study: selection, importance, bias and coverage."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,7 @@ from msgspec import Struct
 from esurge_py.analysis.estimates import cell_columns
 from esurge_py.analysis.ranking import Criterion, akaike_weights
 from esurge_py.analysis.refits import Refit, Values, joined, mean_and_sd, quantiles, stacked, starting_at
-from esurge_py.analysis.table import Output, Table
+from esurge_py.analysis.table import Table
 from esurge_py.analysis.truth import Truth, same_cells
 from esurge_py.design.arrays import Floats
 from esurge_py.design.cells import reduced_cells
@@ -20,7 +19,6 @@ from esurge_py.design.transfer import transfer
 from esurge_py.project.spec import ModelSpec
 
 _CLOSE = 2.0  # units of the criterion
-_SCREENFUL = 60
 _INFINITE = 20.0  # a true beta past this stands for a probability of 0 or 1
 
 
@@ -147,19 +145,6 @@ class Study:
             own = zip(labels.rows, values.estimate, values.lower, values.upper, strict=refit.error is None)
             rows += [(number, name, *label, *numbers) for label, *numbers in own]
         return Table(("replicate", "model", *labels.columns, "estimate", "lower", "upper"), tuple(rows))
-
-
-def abridged(output: Output) -> Output:
-    """For a terminal: if the estimates would fill more than a screen, those of the weightiest model only."""
-    if len(output["parameters"]) + len(output["betas"]) <= _SCREENFUL or len(output["models"]) == 1:
-        return output
-    best = max(output["models"].records(), key=lambda row: row["mean_weight"] or 0)["model"]
-    own = {
-        name: Table(output[name].columns, tuple(row for row in output[name].rows if row[0] == best))
-        for name in ("parameters", "betas")
-    }
-    note = f"Only the estimates of model '{best}' are shown; summary.xlsx and --json have those of every model."
-    return replace(output, tables=output.tables | own, notes=(note, *output.notes))
 
 
 def beta_labels(design: Design) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""Tables: what analyses hand on, and what the Python functions return."""
+"""Tables: what analyses hand on."""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -22,7 +22,12 @@ def plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-@dataclass(frozen=True)
+def whole(count: float) -> float:
+    """A count of animals, which can be a fraction, as an int where it is not."""
+    return int(count) if count.is_integer() else count
+
+
+@dataclass(frozen=True, repr=False)
 class Table:
     """`pandas.DataFrame(table.records())` makes a data frame of it."""
 
@@ -37,6 +42,9 @@ class Table:
     @classmethod
     def from_rows(cls, columns: Iterable[str], rows: Iterable[Sequence[Any]]) -> "Table":
         return cls(tuple(columns), tuple(tuple(plain(row)) for row in rows))
+
+    def __repr__(self) -> str:
+        return f"<Table of {len(self):,} rows: {', '.join(self.columns)}>"
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -55,8 +63,8 @@ class Table:
 
 
 @dataclass(frozen=True)
-class Output:
-    """The result of a command: named tables, the main one first, and single values such as c-hat."""
+class Findings:
+    """Named tables, the main one first, and single values such as c-hat."""
 
     tables: dict[str, Table]
     values: dict[str, Any] = field(default_factory=dict)
@@ -65,9 +73,3 @@ class Output:
 
     def __getitem__(self, table: str) -> Table:
         return self.tables[table]
-
-    def to_dict(self) -> dict[str, Any]:
-        """What `--json` prints."""
-        tables = {name: table.records() for name, table in self.tables.items()}
-        remarks = {"notes": list(self.notes), "warnings": list(self.warnings)}
-        return {"format": FORMAT, **plain(self.values), **tables, **remarks}

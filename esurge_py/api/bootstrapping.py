@@ -6,11 +6,10 @@ from typing import Literal
 
 from esurge_py.analysis.bootstrap import bootstrap_tables, replicate_table
 from esurge_py.analysis.refits import Refit, label_notes, refit_warnings
-from esurge_py.analysis.table import Output
 from esurge_py.analysis.truth import fitted_truth
-from esurge_py.api.arguments import one_of
-from esurge_py.api.inputs import whole_number
-from esurge_py.api.replicating import Starts, model_folder, refitting_spec, run_options, saved
+from esurge_py.api.inputs import Starts, one_of, seed_or_default
+from esurge_py.api.output import Output
+from esurge_py.api.replicating import Replicated, model_folder, refitting_spec, run_options, saved
 from esurge_py.api.results import Results
 from esurge_py.engine.simulation_releases import whole_counts
 from esurge_py.errors import EsurgeError
@@ -29,18 +28,18 @@ def bootstrap(
     model: str | None = None,
     method: Method = "parametric",
     replicates: int = 1000,
-    starts: Starts = 1,
-    seed: int = 1,
+    starts: Starts | None = None,
+    seed: int | None = None,
     force: bool = False,
     jobs: int | None = 1,
     scheduler: str | None = None,
     progress: bool = False,
-) -> Output:
+) -> Replicated:
     """Standard errors and 95% percentile intervals, in the tables `parameters` and `betas`."""
     options = run_options(replicates, jobs, scheduler, progress, force)
-    whole_number("seed", seed, 0)
+    seed = seed_or_default(seed)
     one_of("method", method, list(_METHODS))
-    opened = Results(results, model or ())
+    opened = Results(results, model)
     fit = opened.one()
     inference, histories = Inference(fit), opened.histories(fit)
     spec = refitting_spec(inference, starts)

@@ -45,22 +45,22 @@ class CheckResults:
 def check(
     project: str | Path,
     *,
-    models: str | Iterable[str] = (),
-    model_list: str | Path | None = None,
+    model: str | Iterable[str] | None = None,
+    models: str | Path | None = None,
     data: str | Path | None = None,
     matrix: bool = False,
     out: str | Path | None = None,
 ) -> CheckResults:
     """Build the designs, and test that every history is possible. `matrix` writes each step's design as CSV."""
-    loaded = open_project(project, data, model_list)
+    loaded = open_project(project, data, models)
     histories = loaded.histories
-    designs = tuple(build_design(spec, histories) for spec in loaded.select(names_of(models)))
+    designs = tuple(build_design(spec, histories) for spec in loaded.select(names_of(model)))
     if histories:
         for design in designs:
             check_histories(design, histories)
     folder = Path(out) if out else loaded.path.parent / RESULTS_FOLDER
     return CheckResults(
-        warnings=(*loaded.warnings, *(f"model {d.spec.name}: {text}" for d in designs for text in d.warnings)),
+        warnings=(*loaded.warnings, *(f"model '{d.spec.name}': {text}" for d in designs for text in d.warnings)),
         files=tuple(_write_matrices(designs, folder / "design")) if matrix else (),
         _title=loaded.title,
         _data=DataSummary.of(histories) if histories else None,

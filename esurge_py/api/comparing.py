@@ -3,17 +3,15 @@
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import get_args
 
 from msgspec.structs import replace
 
 from esurge_py.analysis import comparison
 from esurge_py.analysis.averaging import average_table, derived_average_table, shared_steps
-from esurge_py.analysis.ranking import Criterion, model_table
-from esurge_py.analysis.table import Output
+from esurge_py.analysis.ranking import CRITERIA, Criterion, model_table
 from esurge_py.api import deriving
-from esurge_py.api.arguments import number_between, one_of
-from esurge_py.api.inputs import names_of
+from esurge_py.api.inputs import names_of, number_between, one_of
+from esurge_py.api.output import Output
 from esurge_py.api.results import Results
 from esurge_py.errors import InputError, Source, suggestion
 from esurge_py.estimation.fit import Fit
@@ -21,28 +19,27 @@ from esurge_py.estimation.inference import Inference
 from esurge_py.reports.saved import Saved
 
 _RANKING = ("model", "rank", "deviance", "qaic", "qaicc", "delta", "weight")
-_SPELT = {"qaic": "QAIC", "qaicc": "QAICc"}
 
 
 def compare(
     results: str | Path | Iterable[str | Path],
     *,
-    models: str | Iterable[str] = (),
+    model: str | Iterable[str] | None = None,
     criterion: Criterion = "qaicc",
     c_hat: float | None = None,
-    tests: Iterable[Sequence[str]] = (),
+    test: Iterable[Sequence[str]] = (),
     anodev: Iterable[Sequence[str]] = (),
 ) -> Output:
     """Rank the models of one or more projects or results folders.
 
-    `tests` holds pairs of models for likelihood-ratio tests, and `anodev` triples (constant, covariate, time).
+    `test` holds pairs of models for likelihood-ratio tests, and `anodev` triples (constant, covariate, time).
     """
-    one_of("criterion", criterion, get_args(Criterion))
+    one_of("criterion", criterion, list(CRITERIA))
     number_between("c_hat", c_hat, 0)
-    fits, warnings = _gathered([results] if isinstance(results, str | Path) else list(results), names_of(models))
+    fits, warnings = _gathered([results] if isinstance(results, str | Path) else list(results), names_of(model))
     weights = comparison.model_weights(fits, criterion, c_hat)
     c_hat = c_hat or fits[0].c_hat
-    ratios, about_ratios = comparison.ratio_tests([_named(fits, names, 2) for names in tests], c_hat)
+    ratios, about_ratios = comparison.ratio_tests([_named(fits, names, 2) for names in test], c_hat)
     analyses, about_analyses = comparison.deviance_analyses([_named(fits, names, 3) for names in anodev])
     tables = {
         "models": model_table(fits, criterion, c_hat).only(_RANKING),
@@ -52,7 +49,7 @@ def compare(
         "analysis_of_deviance": analyses,
     }
     warnings += [*comparison.weight_warnings(fits), *about_ratios, *about_analyses]
-    note = f"Weights are by {_SPELT[criterion]}, with c-hat = {c_hat:g}."
+    note = f"Weights are by {CRITERIA[criterion]}, with c-hat = {c_hat:g}."
     return Output(tables, {"criterion": criterion, "c_hat": c_hat}, (note,), tuple(dict.fromkeys(warnings)))
 
 
@@ -61,7 +58,7 @@ def average(
     selections: str | Iterable[str] = (),
     *,
     derive: str | Iterable[str] = (),
-    models: str | Iterable[str] = (),
+    model: str | Iterable[str] | None = None,
     criterion: Criterion = "qaicc",
     c_hat: float | None = None,
 ) -> Output:
@@ -69,9 +66,9 @@ def average(
 
     With neither, all the probabilities that the models share are averaged.
     """
-    one_of("criterion", criterion, get_args(Criterion))
+    one_of("criterion", criterion, list(CRITERIA))
     number_between("c_hat", c_hat, 0)
-    opened, texts, expressions = Results(results, models), names_of(selections), names_of(derive)
+    opened, texts, expressions = Results(results, model), names_of(selections), names_of(derive)
     fits, warnings = opened.fits, list(opened.warnings)
     weights = comparison.model_weights(fits, criterion, c_hat)
     c_hat = c_hat or fits[0].c_hat
@@ -81,18 +78,19 @@ def average(
     if not texts and not expressions:
         texts, about = _all_shared(inferences)
         warnings += about
-    tables = {}
+    tables, legend = {}, []
     if texts:
         tables["averages"], about = average_table(inferences, weights, [Source(text) for text in texts])
         warnings += about
     if expressions:
         each = {saved.fit.name: _derived(saved, expressions, c_hat) for saved in opened.saved}
         tables["derived"], about = derived_average_table({name: own["values"] for name, own in each.items()}, weights)
+        legend = list(each[fits[0].name].legend)
         # What every model warns of is about the expression itself, such as a level past the last.
         warnings += [text for text in each[fits[0].name].warnings if all(text in own.warnings for own in each.values())]
         warnings += about
     tables["models"] = model_table(fits, criterion, c_hat).only(_RANKING)
-    notes = [f"Weights are by {_SPELT[criterion]}, with c-hat = {c_hat:g}. Errors are unconditional."]
+    notes = [f"Weights are by {CRITERIA[criterion]}, with c-hat = {c_hat:g}. Errors are unconditional.", *legend]
     if any(own.design.covariates_used or own.design.random.any() for own in inferences):
         notes.append("Probabilities are at the means of individual covariates, with random effects at zero.")
     warnings += comparison.weight_warnings(fits)
@@ -109,7 +107,7 @@ def _all_shared(inferences: Sequence[Inference]) -> tuple[list[str], list[str]]:
     return shared, [f"left out, because the models differ in their patterns: {others}"] if others else []
 
 
-def _derived(saved: Saved, expressions: Sequence[str], c_hat: float) -> Output:
+def _derived(saved: Saved, expressions: Sequence[str], c_hat: float) -> deriving.Derived:
     try:
         return deriving.derive(saved.path, expressions, c_hat=c_hat)
     except InputError as error:

@@ -5,9 +5,10 @@ import tempfile
 import tomllib
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, overload
 
-from esurge_py.analysis.table import FORMAT, Output, Table
+from esurge_py.analysis.table import FORMAT, Table
+from esurge_py.api.output import Output
 from esurge_py.errors import InputError, Place, suggestion
 from esurge_py.files import atomic
 from esurge_py.files.bundled import bundled
@@ -20,6 +21,7 @@ from esurge_py.reports.saved import RESULTS_FOLDER
 class Created:
     project: Path  # the project file
     files: tuple[Path, ...]
+    warnings: tuple[str, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
@@ -30,13 +32,29 @@ class Created:
         return f"Wrote {', '.join(path.relative_to(folder).as_posix() for path in self.files)} to {folder}"
 
 
+@overload
 def new(
     directory: str | Path, *, template: str | None = None, states: int | None = None, sample: str | None = None
-) -> Created:
+) -> Created: ...
+@overload
+def new(*, list: Literal[True]) -> Output: ...
+def new(
+    directory: str | Path | None = None,
+    *,
+    template: str | None = None,
+    states: int | None = None,
+    sample: str | None = None,
+    list: bool = False,
+) -> Created | Output:
     """Write a project into `directory`: a template with simulated data, by default `cjs`, or a copy of a sample.
 
     `states` is the template's number of sites, classes or occupied states. No file is overwritten.
+    With `list`, nothing is written, and the result has the tables `templates` and `samples`.
     """
+    if list:
+        return _starting_points()
+    if directory is None:
+        raise InputError("the project has no folder", "Name a folder for the project, as in: esurge new birds")
     if sample is None:
         return _write(Path(directory), _template_files("cjs" if template is None else template, states))
     if template is not None or states is not None:
@@ -44,8 +62,7 @@ def new(
     return _write(Path(directory), _sample_files(sample))
 
 
-def starting_points() -> Output:
-    """The tables `templates` and `samples`."""
+def _starting_points() -> Output:
     templates = [(name, one.sizes[0], one.sizes[-1], one.title) for name, one in TEMPLATES.items()]
     tables = {
         "templates": Table.from_rows(("template", "states", "max_states", "title"), templates),
@@ -76,7 +93,7 @@ def _template_files(name: str, states: int | None) -> dict[str, bytes]:
     # Simulated elsewhere, so that a failure leaves no half-made project.
     with tempfile.TemporaryDirectory() as scratch:
         atomic.write_bytes(Path(scratch, PROJECT_FILE), content)
-        data = simulate(scratch).path
+        data = simulate(scratch).file
         return {PROJECT_FILE: content, data.name: data.read_bytes()}
 
 

@@ -1,6 +1,7 @@
 """Derive values from a saved model."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from esurge_py import limits
@@ -8,13 +9,27 @@ from esurge_py.analysis.derived.checking import Names
 from esurge_py.analysis.derived.evaluation import Evaluation, Model
 from esurge_py.analysis.derived.functions import Value
 from esurge_py.analysis.derived.uncertainty import Derivation, derived_values
-from esurge_py.analysis.table import Output
-from esurge_py.api.arguments import number_between
-from esurge_py.api.inputs import names_of, whole_number
+from esurge_py.api.inputs import names_of, number_between, seed_or_default, whole_number
+from esurge_py.api.output import Output
 from esurge_py.api.results import Results
 from esurge_py.errors import InputError, Place, Source
 from esurge_py.estimation.inference import Inference
 from esurge_py.language.expressions import Expression, parse_expression
+from esurge_py.reports.terminal import output_text
+
+_WIDEST = 8  # a larger covariance matrix does not fit a screen
+
+
+@dataclass(frozen=True, repr=False)
+class Derived(Output):
+    legend: tuple[str, ...] = ()  # the notes that say what the numbered rows are
+
+    def __repr__(self) -> str:
+        count = len(self["values"])
+        if 1 < count <= _WIDEST:
+            return output_text(self)
+        hint = ("--out FILE or --json gives the covariance.",) * (count > 1)
+        return output_text(replace(self, tables={"values": self["values"]}, notes=self.notes + hint))
 
 
 def derive(
@@ -25,16 +40,15 @@ def derive(
     c_hat: float | None = None,
     bootstrap: int | None = None,
     seed: int | None = None,
-) -> Output:
+) -> Derived:
     """Evaluate expressions such as "odds = phi / (1 - phi)"; by default, those under the project's [derived].
 
     Errors come from the delta method, or from `bootstrap` draws from the normal distribution of the estimates.
     """
     number_between("c_hat", c_hat, 0)
     whole_number("bootstrap", bootstrap, 2, limits.DRAWS)
-    whole_number("seed", seed, 0)
-    given, seed = _parsed(expressions), 1 if seed is None else seed
-    opened = Results(results, model or ())
+    given, seed = _parsed(expressions), seed_or_default(seed)
+    opened = Results(results, model)
     fit = opened.one()
     try:
         kept = opened.project(fit).derived
@@ -51,7 +65,8 @@ def derive(
         names.check(expression)
     fitted = Model(Inference(fit, c_hat), names)
     values = _values(fitted, wanted, all_needed=bool(given))
-    output = derived_values(Derivation(fitted, list(values), list(values.values())), bootstrap, seed)
+    derivation = Derivation(fitted, list(values), list(values.values()))
+    output = derived_values(derivation, bootstrap, seed)
     c_hat = fitted.inference.c_hat
     method = f"{bootstrap} parametric bootstrap draws (seed {seed})" if bootstrap else "the delta method"
     notes = [f"Model '{fit.name}'. Errors are from {method}, with c-hat = {c_hat:g}.", *fitted.notes]
@@ -60,7 +75,8 @@ def derive(
     if fitted.design.random.any():
         notes.append("Outside expect(), random effects are at zero.")
     settings = {"model": fit.name, "c_hat": c_hat, "bootstrap": bootstrap, "seed": seed if bootstrap else None}
-    return Output(output.tables, settings, tuple(notes), (*opened.warnings, *fitted.warnings, *output.warnings))
+    warnings = (*opened.warnings, *fitted.warnings, *output.warnings)
+    return Derived(output.tables, settings, (*derivation.legend, *notes), warnings, derivation.legend)
 
 
 def _parsed(expressions: str | Iterable[str] | Mapping[str, str]) -> list[Expression]:

@@ -3,14 +3,12 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal
-
-from msgspec.structs import replace
+from typing import Any
 
 from esurge_py import limits
 from esurge_py.analysis.ranking import incomparable, model_table
 from esurge_py.analysis.table import FORMAT, Table
-from esurge_py.api.inputs import names_of, open_project, require_data, whole_number
+from esurge_py.api.inputs import Starts, names_of, open_project, require_data, whole_number, with_options
 from esurge_py.errors import EsurgeError
 from esurge_py.estimation.fit import DataSummary, Fit
 from esurge_py.estimation.inference import Inference
@@ -48,6 +46,15 @@ class FitResults:
             raise self.failures[name]
         return model_record(Inference(self._fits[name]))
 
+    @property
+    def errors(self) -> tuple[str, ...]:
+        """The failures, with models that failed alike together, and the files that could not be written."""
+        by_message: dict[str, list[str]] = {}
+        for name, error in self.failures.items():
+            by_message.setdefault(str(error), []).append(f"'{name}'")
+        failed = (f"Error in model{'s' * (len(own) > 1)} {', '.join(own)}: {text}" for text, own in by_message.items())
+        return (*failed, *(f"Error: {error}" for error in self.write_errors))
+
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
         return {
@@ -59,6 +66,8 @@ class FitResults:
         }
 
     def __repr__(self) -> str:
+        if not len(self.table):
+            return "No model was fitted."
         ranked = [self._fits[name] for name in self.table["model"] if name in self._fits]
         texts = [fit_text(Inference(fit)) for fit in (ranked if len(ranked) <= _SHOWN_MODELS else ranked[:1])]
         brief = sum(text.count("\n") for text in texts) <= _SHOWN_LINES
@@ -71,11 +80,11 @@ class FitResults:
 def fit(
     project: str | Path,
     *,
-    models: str | Iterable[str] = (),
-    model_list: str | Path | None = None,
+    model: str | Iterable[str] | None = None,
+    models: str | Path | None = None,
     data: str | Path | None = None,
     out: str | Path | None = None,
-    starts: int | Literal["auto"] | None = None,
+    starts: Starts | None = None,
     seed: int | None = None,
     max_iterations: int | None = None,
     hessian: bool | None = None,
@@ -88,20 +97,17 @@ def fit(
 
     `jobs=None` uses every core; a script must then keep its work under `if __name__ == "__main__":`.
     """
-    loaded = open_project(project, data, model_list)
+    loaded = open_project(project, data, models)
     histories = require_data(loaded)
-    if starts != "auto":
-        whole_number("starts", starts, 1, limits.STARTS)
     whole_number("seed", seed, 0)
     whole_number("max_iterations", max_iterations, 0)
     whole_number("jobs", jobs, 1, limits.WORKERS)
     given = {"starts": starts, "seed": seed, "max_iterations": max_iterations, "hessian": hessian}
-    changes = {key: value for key, value in given.items() if value is not None}
-    wanted = [spec.name for spec in loaded.select(names_of(models))]
-    specs = [replace(spec, options=replace(spec.options, **changes)) for spec in _with_parents(loaded, wanted)]
+    wanted = [spec.name for spec in loaded.select(names_of(model))]
+    specs = [with_options(spec, **given) for spec in _with_parents(loaded, wanted)]
 
     folder = Path(out) if out else loaded.path.parent / RESULTS_FOLDER
-    sources = (Path(path) if path else None for path in (data, model_list))
+    sources = (Path(path) if path else None for path in (data, models))
     store = Store(folder, loaded, Origin.of(folder, loaded.path, *sources))
     batch = Batch(specs, histories, store, forced=set(wanted) if force else set())
     batch.run(jobs, scheduler, progress)
@@ -120,7 +126,7 @@ def fit(
         table=table,
         failures={spec.name: batch.failures[spec.name] for spec in specs if spec.name in batch.failures},
         write_errors=tuple(store.errors),
-        warnings=(*general, *(f"model {name}: {text}" for name, found in fits.items() for text in found.warnings)),
+        warnings=(*general, *(f"model '{name}': {text}" for name, found in fits.items() for text in found.warnings)),
         reused=tuple(batch.reused),
         bad_input=batch.had_bad_input,
         _title=loaded.title,

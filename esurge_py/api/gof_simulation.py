@@ -8,36 +8,28 @@ from esurge_py.analysis.gof import simulated
 from esurge_py.analysis.gof.deviance import saturated_deviance
 from esurge_py.analysis.gof.simulated import Deviance
 from esurge_py.analysis.refits import Refit
-from esurge_py.analysis.table import Output, Table
+from esurge_py.analysis.table import Table
 from esurge_py.analysis.truth import fitted_truth
-from esurge_py.api.inputs import whole_number
-from esurge_py.api.replicating import Starts, model_folder, refitting_spec, run_options, saved, with_options
+from esurge_py.api.inputs import Starts, with_options
+from esurge_py.api.replicating import Replicated, model_folder, refitting_spec, saved
 from esurge_py.api.results import Results
-from esurge_py.errors import EsurgeError, InputError
+from esurge_py.errors import EsurgeError
 from esurge_py.estimation.inference import Inference
 from esurge_py.runs.jobs import DevianceJob
-from esurge_py.runs.replicates import Runner
+from esurge_py.runs.replicates import Runner, RunOptions
 
 
-def simulated_goodness_of_fit(
+def simulated_tests(
     results: str | Path,
-    *,
-    model: str | None = None,
-    bootstrap: int | None = None,
-    median_c_hat: bool = False,
-    starts: Starts = 1,
-    seed: int = 1,
-    force: bool = False,
-    jobs: int | None = 1,
-    scheduler: str | None = None,
-    progress: bool = False,
-) -> Output:
+    model: str | None,
+    bootstrap: int | None,
+    median_c_hat: bool,
+    starts: Starts | None,
+    seed: int,
+    options: RunOptions,
+) -> Replicated:
     """The parametric-bootstrap test on `bootstrap` data sets, the median c-hat, or both. The notes are the advice."""
-    options = run_options(bootstrap, jobs, scheduler, progress, force)
-    whole_number("seed", seed, 0)
-    if not (bootstrap or median_c_hat):
-        raise InputError("no test was asked for", "Give `bootstrap`, a number of data sets, or `median_c_hat=True`.")
-    opened = Results(results, model or ())
+    opened = Results(results, model)
     fit = opened.one()
     inference, histories = Inference(fit), opened.histories(fit)
     job = DevianceJob(fitted_truth(fit, histories), with_options(refitting_spec(inference, starts), c_hat=1.0), seed)
@@ -63,7 +55,7 @@ def simulated_goodness_of_fit(
             near = run("Median c-hat, round 2", simulated.second_round(observed, ladder), 2 * limits.REPLICATES + 1)
             median = simulated.median_c_hat(observed, near)
 
-    output = simulated.fit_output(fit.name, test, median, observed, [item for own in rounds.values() for item in own])
+    output = simulated.fit_findings(fit.name, test, median, observed, [item for own in rounds.values() for item in own])
     output = replace(output, values=output.values | {"seed": seed}, warnings=(*opened.warnings, *output.warnings))
     rows = [
         (title, item.c_hat, item.value, item.refit.converged, item.refit.error)

@@ -1,14 +1,16 @@
-"""`esurge import`: a project from E-SURGE's files, or from one of our workbooks."""
+"""Make a project from E-SURGE's files, or from one of our workbooks."""
 
 import math
 import os
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
-from msgspec import Struct
+from msgspec import Struct, to_builtins
 from msgspec.structs import replace
 
 from esurge_py import limits
+from esurge_py.analysis.table import FORMAT, Table, plain
 from esurge_py.data.histories import Histories
 from esurge_py.design.build import build_design
 from esurge_py.design.scope import Scope
@@ -23,6 +25,9 @@ from esurge_py.project.imported.sources import SAME_DEVIANCE, read_source
 from esurge_py.project.imported.writing import project_files
 from esurge_py.project.load import PROJECT_FILE, load_project
 from esurge_py.project.spec import ModelSpec
+from esurge_py.reports.terminal import table_text
+
+_VERDICTS = {True: "agrees", False: "DIFFERS", None: "not checked"}
 
 
 class ImportedModel(Struct, frozen=True):
@@ -37,6 +42,24 @@ class Imported(Struct, frozen=True):
     models: tuple[ImportedModel, ...]
     needs: tuple[str, ...]  # what has still to be done before the project can be fitted as it was
     warnings: tuple[str, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        return {"format": FORMAT, **plain(to_builtins(self, enc_hook=str))}
+
+    def __repr__(self) -> str:
+        count = len(self.models)
+        parts = [f"Wrote {self.project} with {count} model{'s' * (count > 1)}."]
+        rows = [
+            (model.name, model.source_deviance, model.deviance, _VERDICTS[model.agrees])
+            for model in self.models
+            if model.source_deviance is not None
+        ]
+        if rows:
+            parts.append(table_text(Table.from_rows(("model", "source_deviance", "deviance", "check"), rows)))
+        if self.needs:
+            parts.append("\n".join(["Still to do:", *("- " + need.replace("\n", "\n  ") for need in self.needs)]))
+        return "\n\n".join([*parts, f'{"Then" if self.needs else "Next"}: esurge fit "{self.project.parent}"'])
 
 
 def import_esurge(file: Path | str, *, data: Path | str | None = None, out: Path | str | None = None) -> Imported:

@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from esurge_py import limits
-from esurge_py.analysis.table import Output, Table
-from esurge_py.api.inputs import names_of, whole_number
+from esurge_py.analysis.table import Table
+from esurge_py.api.inputs import names_of, number_between, whole_number
+from esurge_py.api.output import Output
 from esurge_py.api.results import Results
 from esurge_py.data.histories import Histories
 from esurge_py.design.cells import describe_cell
@@ -65,8 +66,9 @@ def profile(
     progress: bool = False,
 ) -> Output:
     """95% profile intervals, and the deviance along each profile. A parameter is "phi: t(6)" or "beta(3)"."""
+    number_between("c_hat", c_hat, 0)
     whole_number("jobs", jobs, 1, limits.WORKERS)
-    saved = Results(results, [model] if model else [])
+    saved = Results(results, model)
     fit = saved.one()
     inference, histories, warnings = Inference(fit, c_hat), saved.histories(fit), list(saved.warnings)
     found = [subject for text in names_of(parameters) for subject in _subjects(inference, text, warnings)]

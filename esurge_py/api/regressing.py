@@ -1,6 +1,7 @@
 """Regress a saved model's estimates on a table of covariates."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 from pathlib import Path
 from typing import get_args
 
@@ -11,13 +12,26 @@ from esurge_py.analysis.covariate_table import matched_covariates
 from esurge_py.analysis.derived.uncertainty import covariance_table
 from esurge_py.analysis.estimates import cell_columns, name_columns
 from esurge_py.analysis.regression import Scale
-from esurge_py.analysis.table import Output, Table
-from esurge_py.api.arguments import number_between, one_of
-from esurge_py.api.inputs import names_of
+from esurge_py.analysis.table import Table
+from esurge_py.api.inputs import names_of, number_between, one_of
+from esurge_py.api.output import Output
 from esurge_py.api.results import Results
-from esurge_py.errors import Source
+from esurge_py.errors import InputError, Place, Source
 from esurge_py.estimation.inference import Inference
 from esurge_py.files.tables import read_table
+
+
+@dataclass(frozen=True, repr=False)
+class _Regression(Output):
+    covariates: Path | None = None  # none for the blank table
+
+    def save(self, file: str | Path) -> list[Path]:
+        path, own = Path(file), self.covariates
+        if path.exists() and (own is None or (own.exists() and path.samefile(own))):
+            raise InputError(
+                "this would overwrite what may be your covariates", "Give --out a new name.", Place(str(file))
+            )
+        return super().save(path)
 
 
 def regress(
@@ -42,7 +56,7 @@ def regress(
     number_between("ridge", ridge or None, 0)
     number_between("alpha", alpha, 0, 1)
     number_between("c_hat", c_hat, 0)
-    opened = Results(results, model or ())
+    opened = Results(results, model)
     inference = Inference(opened.one(), c_hat)
     design, responses = inference.design, regression.selected_responses(inference, Source(selection), drop_boundary)
     identity, estimates = cell_columns(design, responses.first), responses.estimates
@@ -53,7 +67,7 @@ def regress(
             identity | name_columns(design, responses.first) | {"estimate": estimates.value, "status": estimates.status}
         )
         note = "Save this table with --out FILE, add a column for each covariate, and give it as --covariates FILE."
-        return Output({"estimates": Table.of(blank)}, settings, (note,), tuple(warnings))
+        return _Regression({"estimates": Table.of(blank)}, settings, (note,), tuple(warnings))
     values, covariance, about = regression.response_moments(inference, responses, scale, ridge or 0)
     matched = matched_covariates(read_table(Path(covariates)), design, responses, names_of(use))
     rounds = regression.backward_selection(values, covariance, matched.covariates, alpha if backward else 1)
@@ -75,4 +89,4 @@ def regress(
         f"Model '{inference.fit.name}', on the {scale} scale. The errors are scaled by the residual mean square, "
         f"{final.mean_square:.4g} on {final.df} df."
     )
-    return Output(tables, settings, (note,), (*warnings, *about, *matched.warnings))
+    return _Regression(tables, settings, (note,), (*warnings, *about, *matched.warnings), Path(covariates).absolute())

@@ -1,16 +1,13 @@
 """What studies, bootstraps and simulated tests of fit share."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from pathlib import Path
-from typing import Any, Literal
-
-import msgspec
 
 from esurge_py import limits
 from esurge_py.analysis.refits import starting_at
-from esurge_py.analysis.table import Output, Table
-from esurge_py.api.inputs import whole_number
+from esurge_py.analysis.table import Findings, Table
+from esurge_py.api.inputs import Starts, whole_number, with_options
+from esurge_py.api.output import Output
 from esurge_py.errors import EsurgeError, InputError
 from esurge_py.estimation.inference import Inference
 from esurge_py.files import atomic
@@ -19,7 +16,13 @@ from esurge_py.reports.saved import file_stems
 from esurge_py.reports.tables import csv_bytes, save_output
 from esurge_py.runs.replicates import RunOptions
 
-Starts = int | Literal["auto"]
+
+class Replicated(Output):
+    """The result of many fits, whose tables are also in a folder."""
+
+    @property
+    def complete(self) -> bool:
+        return not self.values["failed"] and self.values["folder"] is not None
 
 
 def run_options(
@@ -30,20 +33,13 @@ def run_options(
     return RunOptions(jobs, scheduler, progress, force)
 
 
-def with_options(spec: ModelSpec, **options: Any) -> ModelSpec:
-    """Those that are None stay as they are."""
-    if options.get("starts") != "auto":
-        whole_number("starts", options.get("starts"), 1, limits.STARTS)
-    changes = {key: value for key, value in options.items() if value is not None}
-    return msgspec.structs.replace(spec, options=msgspec.structs.replace(spec.options, **changes))
-
-
-def refitting_spec(inference: Inference, starts: Starts) -> ModelSpec:
+def refitting_spec(inference: Inference, starts: Starts | None) -> ModelSpec:
     """The fitted model, started from its estimates so that hidden classes keep their labels."""
     spec = inference.fit.spec
     if spec.options.max_iterations == 0:
         problem = f"model '{spec.name}' was only evaluated at its starting values"
         raise InputError(problem, "Fit it first, with no max_iterations = 0.")
+    starts = 1 if starts is None else starts
     return with_options(starting_at(spec, inference.design, inference.coefficients), starts=starts, hessian=False)
 
 
@@ -51,7 +47,7 @@ def model_folder(parent: Path, name: str) -> Path:
     return parent / file_stems([name], {})[name]
 
 
-def saved(output: Output, folder: Path, replicates: Mapping[str, Table], reused: int) -> Output:
+def saved(output: Findings, folder: Path, replicates: Mapping[str, Table], reused: int) -> Replicated:
     """Write the summary and the replicates' values. A file that cannot be written does not cost the result."""
     notes = [f"{reused} replicates were saved by an earlier run (--force does them again)."] * (reused > 0)
     try:
@@ -59,6 +55,6 @@ def saved(output: Output, folder: Path, replicates: Mapping[str, Table], reused:
             atomic.write_bytes(folder / f"{name}.csv", csv_bytes(table))
         save_output(output, folder / "summary.xlsx")
     except EsurgeError as error:
-        return replace(output, values=output.values | {"folder": None}, warnings=(*output.warnings, str(error)))
+        return Replicated(output.tables, output.values | {"folder": None}, output.notes, (*output.warnings, str(error)))
     notes.append(f"The tables and each replicate's values are in {folder}")
-    return replace(output, values=output.values | {"folder": str(folder)}, notes=(*output.notes, *notes))
+    return Replicated(output.tables, output.values | {"folder": str(folder)}, (*output.notes, *notes), output.warnings)

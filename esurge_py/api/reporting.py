@@ -23,7 +23,7 @@ _BEST = 3
 _PLOT_FORMATS = ("png", "svg", "pdf")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class ReportFiles:
     """The written paths. Iterating gives the page, then the plots."""
 
@@ -41,9 +41,16 @@ class ReportFiles:
         lists = {name: list(map(str, getattr(self, name))) for name in ("plots", "models", "notes", "warnings")}
         return {"format": FORMAT, "page": str(self.page), **lists}
 
+    def __repr__(self) -> str:
+        return "\n".join([*self.notes, *(f"Wrote {path}" for path in self)])
+
 
 def report(
-    results: str | Path, *, models: str | Iterable[str] = (), out: str | Path | None = None, plots: str | None = None
+    results: str | Path,
+    *,
+    model: str | Iterable[str] | None = None,
+    out: str | Path | None = None,
+    plots: str | None = None,
 ) -> ReportFiles:
     """Write one self-contained page: the table of all models, and the named ones, or else the best three, in detail.
 
@@ -54,7 +61,7 @@ def report(
     if out is not None and Path(out).suffix.lower() not in (".html", ".htm"):
         raise InputError("the report cannot be saved under this name", "End it in .html.", Place(str(out)))
     saved = Results(results)
-    chosen, choice = _chosen(saved, names_of(models))
+    chosen, choice = _chosen(saved, names_of(model))
     warnings = [*saved.warnings, *filter(None, [incomparable(saved.fits)])]
 
     from esurge_py.reports.html.model import ModelSection
@@ -64,7 +71,7 @@ def report(
     path = Path(out) if out else saved.folder / "report.html"
     atomic.write_text(path, page(_title(saved, chosen[0]), saved.fits, sections, choice, warnings))
     written = _save_plots(sections, path.with_name(f"{path.stem}-plots"), plots, warnings) if plots else []
-    warnings += [f"model {fit.name}: {text}" for fit in chosen for text in fit.warnings]
+    warnings += [f"model '{fit.name}': {text}" for fit in chosen for text in fit.warnings]
     return ReportFiles(path, tuple(written), tuple(fit.name for fit in chosen), (choice,), tuple(warnings))
 
 

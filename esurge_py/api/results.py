@@ -15,7 +15,7 @@ from esurge_py.reports.saved import RESULTS_FOLDER, Saved, read_folder, read_sav
 class Results:
     """The chosen models, or all, of a project, a results folder or one model's JSON file."""
 
-    def __init__(self, path: str | Path, models: str | Iterable[str] = ()) -> None:
+    def __init__(self, path: str | Path, models: str | Iterable[str] | None = None) -> None:
         self.path = Path(path)
         found, self._unreadable = _read(self.path)
         self._projects: dict[tuple, Project | InputError] = {}

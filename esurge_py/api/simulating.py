@@ -51,7 +51,7 @@ def open_scenario(path: str | Path, from_fit: str | None, seed: int | None) -> S
 
 @dataclass(frozen=True, repr=False)
 class Simulated:
-    path: Path
+    file: Path
     histories: Histories
     seed: int
     replicate: int
@@ -62,12 +62,12 @@ class Simulated:
         histories = self.histories
         data = {"occasions": histories.occasions, "groups": len(histories.group_names)}
         data["individuals"] = int(histories.individuals)
-        run = {"file": str(self.path), "seed": self.seed, "replicate": self.replicate}
+        run = {"file": str(self.file), "seed": self.seed, "replicate": self.replicate}
         return {"format": FORMAT, **run, "data": data, "warnings": list(self.warnings)}
 
     def __repr__(self) -> str:
         size = f"{self.histories.individuals:,.0f} simulated histories of {self.histories.occasions} occasions"
-        return f"Wrote {size} to {self.path} (seed {self.seed})"
+        return f"Wrote {size} to {self.file} (seed {self.seed})"
 
 
 def simulate(

@@ -4,30 +4,45 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from esurge_py.analysis.ranking import Criterion
+from esurge_py.analysis.ranking import CRITERIA, Criterion
 from esurge_py.analysis.refits import Refit, label_notes, refit_warnings
 from esurge_py.analysis.study import Study, StudyReplicate, started_from_truth
-from esurge_py.analysis.table import Output
+from esurge_py.analysis.table import Table
 from esurge_py.analysis.truth import replicate_random
-from esurge_py.api.arguments import one_of
-from esurge_py.api.inputs import names_of
-from esurge_py.api.replicating import Starts, run_options, saved, with_options
+from esurge_py.api.inputs import Starts, names_of, one_of, with_options
+from esurge_py.api.output import Output
+from esurge_py.api.replicating import Replicated, run_options, saved
 from esurge_py.api.simulating import open_scenario
 from esurge_py.design.build import build_design
 from esurge_py.errors import EsurgeError, InputError
 from esurge_py.project.load import Project
 from esurge_py.project.spec import ModelSpec
+from esurge_py.reports.terminal import output_text
 from esurge_py.runs.jobs import StudyJob
 from esurge_py.runs.replicates import Runner
 
-_CRITERIA = {"qaic": "QAIC", "qaicc": "QAICc"}
+_SCREENFUL = 60
+
+
+class _StudyOutput(Replicated):
+    def __repr__(self) -> str:
+        """If the estimates would fill more than a screen, those of the weightiest model only."""
+        if len(self["parameters"]) + len(self["betas"]) <= _SCREENFUL or len(self["models"]) == 1:
+            return output_text(self)
+        best = max(self["models"].records(), key=lambda row: row["mean_weight"] or 0)["model"]
+        own = {
+            name: Table(self[name].columns, tuple(row for row in self[name].rows if row[0] == best))
+            for name in ("parameters", "betas")
+        }
+        note = f"Only the estimates of model '{best}' are shown; summary.xlsx and --json have those of every model."
+        return output_text(replace(self, tables=self.tables | own, notes=(note, *self.notes)))
 
 
 def study(
     project: str | Path,
     *,
     replicates: int | None = None,
-    models: str | Iterable[str] = (),
+    model: str | Iterable[str] | None = None,
     from_fit: str | None = None,
     criterion: Criterion = "qaicc",
     starts: Starts | None = None,
@@ -38,16 +53,16 @@ def study(
     jobs: int | None = 1,
     scheduler: str | None = None,
     progress: bool = False,
-) -> Output:
+) -> Replicated:
     """Fit the named models, or all, to data drawn from the [simulate] table or from the fitted model `from_fit`.
 
     The tables are `models`, `importance`, `parameters` and `betas`. Files go to `study` in the results folder `out`.
     """
     options = run_options(replicates, jobs, scheduler, progress, force)
-    one_of("criterion", criterion, list(_CRITERIA))
+    one_of("criterion", criterion, list(CRITERIA))
     scenario = open_scenario(project, from_fit, seed)
     truth, count = scenario.truth, replicates or scenario.replicates
-    specs = [with_options(spec, starts=starts, hessian=hessian) for spec in _chosen(scenario.project, names_of(models))]
+    specs = [with_options(spec, starts=starts, hessian=hessian) for spec in _chosen(scenario.project, names_of(model))]
     example = truth.simulate(replicate_random(scenario.seed, 1))
     designs = tuple(
         replace(build_design(spec, example), covariate_means=truth.design.covariate_means) for spec in specs
@@ -64,7 +79,7 @@ def study(
     tables, ranked = summary.summaries(), int(summary.ranked.sum())
     values = {"replicates": count, "ranked": ranked, "seed": scenario.seed, "criterion": criterion}
     values |= {column: sum(tables["models"][column]) for column in ("failed", "not_converged")}
-    notes = [f"{count} data sets from {scenario.description}, seed {scenario.seed}; ranked by {_CRITERIA[criterion]}."]
+    notes = [f"{count} data sets from {scenario.description}, seed {scenario.seed}; ranked by {CRITERIA[criterion]}."]
     warnings = [*scenario.warnings, *(f"model '{d.spec.name}': {text}" for d in designs for text in d.warnings)]
     for name, refits in summary.refits.items():
         notes += label_notes(name, refits)
@@ -75,7 +90,7 @@ def study(
         )
     output = Output(tables, values, tuple(notes), tuple(warnings))
     files = {f"replicate-{name}": table for name, table in summary.replicate_tables().items()}
-    return saved(output, folder, files, runner.reused)
+    return _StudyOutput(**vars(saved(output, folder, files, runner.reused)))
 
 
 def _chosen(project: Project, names: Sequence[str]) -> tuple[ModelSpec, ...]:

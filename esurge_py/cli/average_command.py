@@ -6,7 +6,6 @@ from typing import Any
 import click
 
 from esurge_py.cli import common
-from esurge_py.cli.compare_command import criterion
 
 
 @click.command("average")
@@ -19,7 +18,7 @@ from esurge_py.cli.compare_command import criterion
     help='Average an expression of `esurge derive`, such as "mean([phi: t])", or a name under [derived]. Repeatable.',
 )
 @common.models
-@criterion
+@common.criterion
 @common.c_hat
 @common.out_table
 @common.as_json
@@ -32,4 +31,4 @@ def command(as_json: bool, out: Path | None, **options: Any) -> None:
     """
     from esurge_py.api.comparing import average
 
-    common.show(average(**options), as_json, out)
+    common.show_tables(average(**options), as_json, out)

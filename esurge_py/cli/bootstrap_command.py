@@ -6,7 +6,6 @@ from typing import Any
 import click
 
 from esurge_py.cli import common
-from esurge_py.cli.replicates import show_replicated
 
 
 @click.command("bootstrap")
@@ -15,9 +14,13 @@ from esurge_py.cli.replicates import show_replicated
 @click.option(
     "--method",
     type=click.Choice(["parametric", "animals"], case_sensitive=False),
-    help="Simulate from the fit (the default), or resample the animals.",
+    default="parametric",
+    show_default=True,
+    help="Simulate from the fit, or resample the animals.",
 )
-@click.option("--replicates", type=click.IntRange(1), metavar="N", help="How many data sets; by default 1000.")
+@click.option(
+    "--replicates", type=click.IntRange(1), default=1000, show_default=True, metavar="N", help="How many data sets."
+)
 @common.starts
 @common.seed
 @common.force
@@ -25,7 +28,7 @@ from esurge_py.cli.replicates import show_replicated
 @common.scheduler
 @common.out_table
 @common.as_json
-def command(as_json: bool, out: Path | None, jobs: int | None, **options: Any) -> None:
+def command(as_json: bool, out: Path | None, **options: Any) -> None:
     """Bootstrap standard errors and intervals for a fitted model.
 
     RESULTS is a project that has been fitted, or its results folder. Each data set is fitted from the model's
@@ -33,5 +36,4 @@ def command(as_json: bool, out: Path | None, jobs: int | None, **options: Any) -
     """
     from esurge_py.api.bootstrapping import bootstrap
 
-    given = {name: value for name, value in options.items() if value is not None}
-    show_replicated(bootstrap(**given, jobs=jobs, progress=True), as_json, out)
+    common.show_tables(bootstrap(**options, progress=True), as_json, out)

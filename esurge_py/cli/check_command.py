@@ -22,9 +22,4 @@ def command(as_json: bool, **options: Any) -> None:
     """
     from esurge_py.api.checking import check
 
-    results = check(**options)
-    if as_json:
-        common.echo_json(results.to_dict())
-    else:
-        click.echo(results)
-    common.warn(results.warnings)
+    common.show(check(**options), as_json)

@@ -1,14 +1,13 @@
 """The options and printing that commands share, so that they look and behave alike."""
 
 import math
-from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import click
 
 if TYPE_CHECKING:
-    from esurge_py.analysis.table import Output
+    from esurge_py.api.output import Output, Result
 
 PATH = click.Path(path_type=Path)
 
@@ -27,6 +26,10 @@ def _c_hat(_context: click.Context, _option: click.Parameter, value: float | Non
     return value
 
 
+def _no_hessian(_context: click.Context, _option: click.Parameter, given: bool) -> bool | None:
+    return False if given else None  # None leaves it to the project
+
+
 def _table_path(_context: click.Context, _option: click.Parameter, path: Path | None) -> Path | None:
     if path:  # before any long computation
         from esurge_py.reports.tables import check_table_path
@@ -38,12 +41,23 @@ def _table_path(_context: click.Context, _option: click.Parameter, path: Path | 
 project = click.argument("project", type=PATH)
 results = click.argument("results", type=PATH)
 model = click.option("--model", metavar="NAME", help="The model; needed when there are several.")
-models = click.option("--model", "models", multiple=True, metavar="NAME", help="Only this model. Repeatable.")
+models = click.option("--model", multiple=True, metavar="NAME", help="Only this model. Repeatable.")
 model_list = click.option(
-    "--models", "model_list", type=PATH, metavar="LIST", help="A table of models to use in place of the project's."
+    "--models", type=PATH, metavar="LIST", help="A table of models to use in place of the project's."
 )
 data = click.option("--data", type=PATH, metavar="FILE", help="A data file to use in place of the project's.")
+criterion = click.option(
+    "--criterion",
+    type=click.Choice(["qaic", "qaicc"], case_sensitive=False),
+    default="qaicc",
+    show_default=True,
+    help="What the weights come from. With a c-hat of 1 these are AIC and AICc.",
+)
+from_fit = click.option("--from-fit", metavar="NAME", help="Simulate from this fitted model, not from [simulate].")
 starts = click.option("--starts", metavar="N", callback=_starts, help="How many starts each fit gets, or 'auto'.")
+no_hessian = click.option(
+    "--no-hessian", "hessian", is_flag=True, callback=_no_hessian, help="Skip the Hessian, and so errors and intervals."
+)
 seed = click.option("--seed", type=click.IntRange(0), metavar="N", help="The seed of the random numbers.")
 c_hat = click.option("--c-hat", type=float, metavar="X", callback=_c_hat, help="Use this c-hat, not the fit's own.")
 jobs = click.option(
@@ -60,26 +74,25 @@ out_table = click.option(
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON document and nothing else.")
 
 
-def warn(warnings: Iterable[str]) -> None:
-    for warning in warnings:
-        click.echo(f"Warning: {warning}", err=True)
+def note(text: str) -> None:
+    click.echo(text, err=True)
 
 
-def echo_json(document: dict[str, Any]) -> None:
-    from esurge_py.reports.document import json_text
-
-    click.echo(json_text(document))
-
-
-def show(output: "Output", as_json: bool, out: Path | None = None) -> None:
-    """Print first, so that the result is not lost if the file cannot be written."""
-    from esurge_py.reports.tables import save_output
-    from esurge_py.reports.terminal import output_text
-
+def show(result: "Result", as_json: bool) -> None:
     if as_json:
-        echo_json(output.to_dict())
+        from esurge_py.reports.document import json_text
+
+        click.echo(json_text(result.to_dict()))
     else:
-        click.echo(output_text(output))
-    warn(output.warnings)
-    for path in save_output(output, out) if out else ():
-        click.echo(f"Wrote {path}", err=True)
+        click.echo(repr(result))
+    for warning in result.warnings:
+        note(f"Warning: {warning}")
+
+
+def show_tables(output: "Output", as_json: bool, out: Path | None = None) -> None:
+    """Print first, so that the result is not lost if the file cannot be written."""
+    show(output, as_json)
+    for path in output.save(out) if out else ():
+        note(f"Wrote {path}")
+    if not output.complete:
+        click.get_current_context().exit(1)

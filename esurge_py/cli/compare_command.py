@@ -7,23 +7,14 @@ import click
 
 from esurge_py.cli import common
 
-criterion = click.option(
-    "--criterion",
-    type=click.Choice(["qaic", "qaicc"], case_sensitive=False),
-    default="qaicc",
-    show_default=True,
-    help="What the weights come from. With a c-hat of 1 these are AIC and AICc.",
-)
-
 
 @click.command("compare")
 @click.argument("results", type=common.PATH, nargs=-1, required=True)
 @common.models
-@criterion
+@common.criterion
 @common.c_hat
 @click.option(
     "--test",
-    "tests",
     nargs=2,
     multiple=True,
     metavar="SMALLER LARGER",
@@ -46,4 +37,4 @@ def command(as_json: bool, out: Path | None, **options: Any) -> None:
     """
     from esurge_py.api.comparing import compare
 
-    common.show(compare(**options), as_json, out)
+    common.show_tables(compare(**options), as_json, out)

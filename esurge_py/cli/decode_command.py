@@ -22,4 +22,4 @@ def command(results: Path, model: str | None, out: Path | None, as_json: bool) -
     """
     from esurge_py.api.decoding import decode
 
-    common.show(decode(results, model=model), as_json, out)
+    common.show_tables(decode(results, model=model), as_json, out)

@@ -1,14 +1,11 @@
 """`esurge derive`."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import click
 
 from esurge_py.cli import common
-
-_WIDEST = 8  # a larger covariance matrix does not fit a screen
 
 
 class _Command(click.Command):
@@ -41,14 +38,4 @@ def command(as_json: bool, out: Path | None, **options: Any) -> None:
     """
     from esurge_py.api.deriving import derive
 
-    output = derive(**options)
-    count = len(output["values"])
-    if as_json or 1 < count <= _WIDEST:
-        common.show(output, as_json, out)
-        return
-    from esurge_py.reports.tables import save_output
-
-    hint = ("--out FILE or --json gives the covariance.",) * (count > 1 and not out)
-    common.show(replace(output, tables={"values": output["values"]}, notes=output.notes + hint), as_json)
-    for path in save_output(output, out) if out else ():
-        click.echo(f"Wrote {path}", err=True)
+    common.show_tables(derive(**options), as_json, out)

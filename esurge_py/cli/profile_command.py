@@ -26,4 +26,4 @@ def command(as_json: bool, out: Path | None, **options: Any) -> None:
     """
     from esurge_py.api.profiling import profile
 
-    common.show(profile(**options, progress=True), as_json, out)
+    common.show_tables(profile(**options, progress=True), as_json, out)

@@ -6,7 +6,6 @@ from typing import Any
 import click
 
 from esurge_py.cli import common
-from esurge_py.errors import InputError, Place
 
 
 @click.command("regress")
@@ -29,7 +28,7 @@ from esurge_py.errors import InputError, Place
 @common.c_hat
 @common.out_table
 @common.as_json
-def command(as_json: bool, out: Path | None, covariates: Path | None, **options: Any) -> None:
+def command(as_json: bool, out: Path | None, **options: Any) -> None:
     """Regress estimates on covariates, allowing for their covariance.
 
     RESULTS is a project, a results folder or a model's JSON file. SELECTION is a step, or a step and a GEMACO
@@ -37,6 +36,4 @@ def command(as_json: bool, out: Path | None, covariates: Path | None, **options:
     """
     from esurge_py.api.regressing import regress
 
-    if out and out.exists() and (covariates is None or (covariates.exists() and out.samefile(covariates))):
-        raise InputError("this would overwrite what may be your covariates", "Give --out a new name.", Place(str(out)))
-    common.show(regress(covariates=covariates, **options), as_json, out)
+    common.show_tables(regress(**options), as_json, out)

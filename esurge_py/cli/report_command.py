@@ -1,6 +1,6 @@
 """`esurge report`."""
 
-from pathlib import Path
+from typing import Any
 
 import click
 
@@ -9,9 +9,7 @@ from esurge_py.cli import common
 
 @click.command("report")
 @common.results
-@click.option(
-    "--model", "models", multiple=True, metavar="NAME", help="Show this model in detail, not the best 3. Repeatable."
-)
+@click.option("--model", multiple=True, metavar="NAME", help="Show this model in detail, not the best 3. Repeatable.")
 @click.option("--out", type=common.PATH, metavar="FILE", help="The page; by default report.html among the results.")
 @click.option(
     "--plots",
@@ -19,7 +17,7 @@ from esurge_py.cli import common
     help="Also save each figure, in a folder beside the page.",
 )
 @common.as_json
-def command(results: Path, models: tuple[str, ...], out: Path | None, plots: str | None, as_json: bool) -> None:
+def command(as_json: bool, **options: Any) -> None:
     """Write a web page of the results, to read, print or send.
 
     It is one file that works offline. It has the model table, and for the best models their estimates as plots
@@ -29,9 +27,4 @@ def command(results: Path, models: tuple[str, ...], out: Path | None, plots: str
     """
     from esurge_py.api.reporting import report
 
-    written = report(results, models=models, out=out, plots=plots)
-    if as_json:
-        common.echo_json(written.to_dict())
-    else:
-        click.echo("\n".join([*written.notes, *(f"Wrote {path}" for path in written)]))
-    common.warn(written.warnings)
+    common.show(report(**options), as_json)

@@ -5,13 +5,12 @@ from typing import Any
 import click
 
 from esurge_py.cli import common
-from esurge_py.cli.replicates import from_fit
 from esurge_py.data.options import FORMATS
 
 
 @click.command("simulate")
 @common.project
-@from_fit
+@common.from_fit
 @click.option("--out", type=common.PATH, metavar="FILE", help="The file to write; its ending chooses the format.")
 @click.option("--format", type=click.Choice(FORMATS, case_sensitive=False), help="The format, whatever the ending.")
 @common.seed
@@ -26,9 +25,4 @@ def command(as_json: bool, **options: Any) -> None:
     """
     from esurge_py.api.simulating import simulate
 
-    simulated = simulate(**options)
-    if as_json:
-        common.echo_json(simulated.to_dict())
-    else:
-        click.echo(simulated)
-    common.warn(simulated.warnings)
+    common.show(simulate(**options), as_json)

@@ -4,7 +4,7 @@ import json
 from typing import Any
 
 from esurge_py.analysis.estimates import beta_table, deviation_table, reduced_table, starting_estimates
-from esurge_py.analysis.table import plain
+from esurge_py.analysis.table import plain, whole
 from esurge_py.design.model import Design
 from esurge_py.estimation.fit import DataSummary
 from esurge_py.estimation.inference import Inference
@@ -17,9 +17,6 @@ def json_text(document: dict[str, Any]) -> str:
 
 
 def data_record(sampling: Sampling, data: DataSummary | None) -> dict[str, Any]:
-    def whole(count: float) -> float:
-        return int(count) if count.is_integer() else count
-
     return {
         "occasions": sampling.occasions,
         "groups": len(sampling.groups),

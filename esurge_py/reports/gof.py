@@ -2,7 +2,7 @@
 
 import textwrap
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from esurge_py.analysis.gof.results import (
     OVERALL,
@@ -14,9 +14,8 @@ from esurge_py.analysis.gof.results import (
     Summary,
     signed_p,
 )
-
-if TYPE_CHECKING:
-    from rich.table import Table
+from esurge_py.analysis.table import FORMAT, Table, whole
+from esurge_py.reports.terminal import shown, table_text
 
 _TEXT_WIDTH = 79
 _M_ARRAY_COLUMNS = 8
@@ -37,9 +36,9 @@ def gof_document(result: GoodnessOfFit, details: bool = False) -> dict[str, Any]
     """The sums over groups have the group null."""
     groups = list(enumerate(result.groups, 1))
     summaries: list[tuple[int | None, Summary]] = [*groups, (None, result.summed)]
-    individuals = _whole(result.individuals)
+    individuals = whole(result.individuals)
     document = {
-        "format": 1,
+        "format": FORMAT,
         "data": {"occasions": result.occasions, "groups": len(groups), "individuals": individuals},
         "group_names": [group.name for group in result.groups],
         "model": result.model,
@@ -83,36 +82,27 @@ def _release(group: int, row: Release) -> dict[str, Any]:
         "group": group,
         "occasion": row.occasion + 1,
         "state": row.state,
-        "released": _whole(row.released),
-        "never_seen_again": _whole(row.never_seen_again),
+        "released": whole(row.released),
+        "never_seen_again": whole(row.never_seen_again),
         "next_seen": [
-            {"occasion": occasion + 1, "state": state, "count": _whole(count)}
+            {"occasion": occasion + 1, "state": state, "count": whole(count)}
             for (occasion, state), count in row.next_seen.items()
         ],
     }
 
 
-def _whole(count: float) -> float:
-    return int(count) if count.is_integer() else count
+def gof_text(result: GoodnessOfFit, details: bool = False) -> str:
+    return "\n".join(_blocks(result, details))
 
 
-def print_gof(result: GoodnessOfFit, details: bool = False) -> None:
-    from rich.console import Console
-
-    # Wide, so that no number is ever cut short to fit the window.
-    console = Console(markup=False, emoji=False, highlight=False, width=1_000)
-    for block in _blocks(result, details):
-        console.print(block)
-
-
-def _blocks(result: GoodnessOfFit, details: bool) -> Iterator["Table | str"]:
+def _blocks(result: GoodnessOfFit, details: bool) -> Iterator[str]:
     states = f", states {' '.join(result.states)}" if result.model == "JMV" else ""
     animals = _count(result.individuals)
     yield f"Fit of the {result.model} model: {animals} animals, {result.occasions} occasions{states}"
     several = len(result.groups) > 1
     for number, group in enumerate(result.groups, 1):
         if several:
-            yield f"\nGroup {number}" + (f": {group.name}" if group.name != str(number) else "")
+            yield f"\nGroup {number}" + (f": {shown(group.name)}" if group.name != str(number) else "")
         yield from ("", _tests_table(group))
         if details:
             yield from _details(group, multistate=result.model == "JMV")
@@ -127,16 +117,16 @@ def _blocks(result: GoodnessOfFit, details: bool) -> Iterator["Table | str"]:
         yield textwrap.fill(sentence, _TEXT_WIDTH, initial_indent="- ", subsequent_indent="  ", break_on_hyphens=False)
 
 
-def _tests_table(summary: Summary) -> "Table":
+def _tests_table(summary: Summary) -> str:
     rows = [
         [test, _LOOKS_FOR[test], *_cells(value), _decimal(value.signed), _p(signed_p(test, value))]
         for test, value in summary.tests.items()
     ]
-    rows.append([OVERALL, "", *_cells(summary.overall)])
+    rows.append([OVERALL, "", *_cells(summary.overall), "", ""])
     return _table(["test", "looks for"], ["chi-square", "df", "p", "signed", "its p"], rows)
 
 
-def _details(group: GroupTests, multistate: bool) -> Iterator["Table | str"]:
+def _details(group: GroupTests, multistate: bool) -> Iterator[str]:
     if group.components:
         rows = [
             [
@@ -157,7 +147,7 @@ def _details(group: GroupTests, multistate: bool) -> Iterator["Table | str"]:
             yield from ("", table)
 
 
-def _m_array_tables(m_array: Sequence[Release], multistate: bool) -> Iterator["Table"]:
+def _m_array_tables(m_array: Sequence[Release], multistate: bool) -> Iterator[str]:
     """In slices of whole occasions that fit a terminal, each with the releases that come before its end."""
     states = list(dict.fromkeys(row.state for row in m_array))
     occasions = sorted({*(row.occasion for row in m_array), *(when for row in m_array for when, _ in row.next_seen)})
@@ -180,15 +170,8 @@ def _m_array_tables(m_array: Sequence[Release], multistate: bool) -> Iterator["T
         yield _table(["occasion", *["state"] * multistate], ["released", *headers, *["never"] * is_last], rows)
 
 
-def _table(labels: list[str], numbers: list[str], rows: list[list[str]]) -> "Table":
-    """With no rules, which a legacy console or a redirected file might not be able to encode."""
-    from rich.table import Column, Table
-
-    columns = [*map(Column, labels), *(Column(header, justify="right") for header in numbers)]
-    table = Table(*columns, box=None, pad_edge=False)
-    for row in rows:
-        table.add_row(*row)
-    return table
+def _table(labels: list[str], numbers: list[str], rows: list[list[str]]) -> str:
+    return table_text(Table.from_rows([*labels, *numbers], rows), numbers=numbers)
 
 
 def _cells(value: ChiSquare) -> list[str]:

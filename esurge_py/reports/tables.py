@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from esurge_py import limits
-from esurge_py.analysis.table import Output, Table
+from esurge_py.analysis.table import Findings, Table
 from esurge_py.errors import InputError, Place
 from esurge_py.files import atomic
 from esurge_py.files.cells import csv_text
@@ -46,7 +46,7 @@ def check_table_path(path: Path) -> None:
         raise InputError("tables cannot be saved under this name", "End it in .xlsx or .csv.", Place(str(path)))
 
 
-def save_output(output: Output, path: Path) -> list[Path]:
+def save_output(output: Findings, path: Path) -> list[Path]:
     """To a workbook, or to a CSV file for the main table and NAME-table.csv for each other. Returns the files."""
     check_table_path(path)
     if path.suffix.lower() == ".csv":

@@ -1,10 +1,11 @@
 """Tables as plain text, which any console, log file or R session shows alike."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Mapping
 
-from esurge_py.analysis.table import Output, Table, Value
+from esurge_py.analysis.table import Findings, Table, Value
 
-_DECIMALS = {"deviance": 3, "qaic": 3, "qaicc": 3, "delta": 3, "weight": 3}
+_MOST_ROWS = 200
+_DECIMALS = {"deviance": 3, "source_deviance": 3, "qaic": 3, "qaicc": 3, "delta": 3, "weight": 3}
 
 
 def shown(value: Value, column: str = "") -> str:
@@ -19,8 +20,11 @@ def shown(value: Value, column: str = "") -> str:
     return "".join(sign if sign.isprintable() else " " for sign in str(value))
 
 
-def table_text(table: Table, most: int | None = None, rest: str = "") -> str:
-    """Nothing is wrapped or cut to the window's width. Past `most` rows, a line says where the `rest` is."""
+def table_text(table: Table, most: int | None = None, rest: str = "", numbers: Collection[str] = ()) -> str:
+    """Nothing is wrapped or cut to the window's width. Past `most` rows, a line says where the `rest` is.
+
+    The columns in `numbers` hold numbers that are text already, and are set to the right like the others.
+    """
     from rich.cells import cell_len
 
     rows = table.rows[:most]
@@ -28,7 +32,7 @@ def table_text(table: Table, most: int | None = None, rest: str = "") -> str:
     for index, name in enumerate(table.columns):
         texts = [shown(name), *(shown(row[index], name) for row in rows)]
         width = max(map(cell_len, texts))
-        left = any(isinstance(row[index], str) for row in rows)
+        left = name not in numbers and any(isinstance(row[index], str) for row in rows)
         padded = [(text, " " * (width - cell_len(text))) for text in (texts[0], "-" * width, *texts[1:])]
         columns.append([text + pad if left else pad + text for text, pad in padded])
     lines = ["  ".join(cells).rstrip() for cells in zip(*columns, strict=True)]
@@ -37,13 +41,12 @@ def table_text(table: Table, most: int | None = None, rest: str = "") -> str:
     return "\n".join(lines)
 
 
-def output_text(output: Output, most: int = 200) -> str:
-    def parts() -> Iterator[str]:
-        for name, table in output.tables.items():
-            if len(table):
-                title = name.replace("_", " ").capitalize()
-                yield f"{title}\n{table_text(table, most, '; --out FILE or --json gives them all')}"
-        if output.notes:
-            yield "\n".join(output.notes)
-
-    return "\n\n".join(parts())
+def output_text(output: Findings, most: Mapping[str, int] | None = None) -> str:
+    """`most` gives some tables fewer rows than the others."""
+    rest = "; --out FILE or --json gives them all"
+    parts = [
+        f"{name.replace('_', ' ').capitalize()}\n{table_text(table, (most or {}).get(name, _MOST_ROWS), rest)}"
+        for name, table in output.tables.items()
+        if len(table)
+    ]
+    return "\n\n".join(parts + ["\n".join(output.notes)] * bool(output.notes))

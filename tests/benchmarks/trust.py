@@ -25,7 +25,7 @@ def coverage(bench):
     for sample in ("cjs", "uncertain-state"):
         name = _true_model(SAMPLES / sample)
         options = {"replicates": 1000, "starts": 1, "jobs": None, "out": bench.scratch / sample}
-        rows = esurge_py.study(SAMPLES / sample, models=name, **options)["parameters"].records()
+        rows = esurge_py.study(SAMPLES / sample, model=name, **options)["parameters"].records()
         shares = [100 * row["coverage"] for row in rows if row["coverage"] is not None]
         detail = f"model '{name}', 1,000 data sets; each probability: {', '.join(f'{share:.1f}' for share in shares)}"
         line(f"{sample}, lowest coverage of a 95% interval", min(shares), detail, at_least=93)

@@ -87,11 +87,11 @@ def test_a_rerun_fits_only_what_changed(tmp_path):
     assert fitted_again(project) == set()
     write_cjs(tmp_path, model_tables(constant="i", time="t(1:2,3:5)", sex="g") + "start = 'time'\n")
     assert fitted_again(project) == {"time", "sex"}
-    assert fitted_again(project, models="constant", force=True) == {"constant"}
-    assert fitted_again(project, models="constant", seed=2) == {"constant"}
-    assert len(esurge_py.fit(project, models="constant", seed=2).table) == 3
+    assert fitted_again(project, model="constant", force=True) == {"constant"}
+    assert fitted_again(project, model="constant", seed=2) == {"constant"}
+    assert len(esurge_py.fit(project, model="constant", seed=2).table) == 3
     write_cjs(tmp_path, THREE, seed=2)
-    assert len(esurge_py.fit(project, models="time").table) == 1
+    assert len(esurge_py.fit(project, model="time").table) == 1
     assert fitted_again(project) == {"constant", "sex"}
 
 

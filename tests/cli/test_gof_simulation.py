@@ -8,7 +8,7 @@ from esurge_py.analysis.gof.deviance import saturated_deviance
 from esurge_py.analysis.gof.simulated import Deviance, median_c_hat
 from esurge_py.analysis.refits import Refit
 from esurge_py.api.fitting import fit
-from esurge_py.api.gof_simulation import simulated_goodness_of_fit
+from esurge_py.api.gof import gof
 from esurge_py.api.simulating import simulate
 from esurge_py.data.write import write_histories
 from esurge_py.estimation.fitting import fit_model
@@ -67,7 +67,7 @@ def test_the_median_c_hat_and_its_error_on_scaled_chi_squares():
     ]
     estimates = np.array([result.c_hat for result in results])
     assert estimates.mean() == pytest.approx(2.2, abs=0.015)
-    assert np.mean([result.se for result in results]) == pytest.approx(estimates.std(), rel=0.15)
+    assert np.mean([result.simulation_se for result in results]) == pytest.approx(estimates.std(), rel=0.15)
     assert median_c_hat(500, [Deviance(c, c * 40, Refit()) for c in c_hats]).beyond_range
 
 
@@ -78,10 +78,12 @@ def test_c_hat_is_the_number_of_copies_of_each_animal(tmp_path, copies):
     ).histories
     write_histories(data.take(np.tile(np.arange(len(data.counts)), copies)), tmp_path / "data.inp")
     fit(tmp_path)
-    output = simulated_goodness_of_fit(tmp_path, bootstrap=30, median_c_hat=True)
+    output = gof(tmp_path, bootstrap=30, median_c_hat=True)
     assert output["median_c_hat"]["c_hat"][0] == pytest.approx(copies, rel=0.2)
     assert output["bootstrap_test"]["c_hat"][0] == pytest.approx(copies, rel=0.2)
     assert (output["bootstrap_test"]["p"][0] < 0.05) == (copies == 2)
+    assert 0 < output["median_c_hat"]["simulation_se"][0] < 0.2
+    assert "c-hat itself varies far more" in repr(output)
     assert output.notes[-1].startswith(f"Use c_hat = {output.values['c_hat']:.2f}")
 
 

@@ -73,7 +73,7 @@ def test_every_format_reads_back_and_says_that_it_is_simulated(tmp_path, format)
     if format == "xlsx":
         import openpyxl
 
-        text = openpyxl.load_workbook(simulated.path)["note"]["A1"].value
+        text = openpyxl.load_workbook(simulated.file)["note"]["A1"].value
     else:
         text = "".join(path.read_text(encoding="utf-8") for path in tmp_path.glob("data.*"))
     assert "simulated" in text.lower()

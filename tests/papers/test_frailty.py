@@ -71,7 +71,7 @@ def test_a_model_with_one_class_has_no_v_m(project):
 
 
 def test_the_boundary_test_halves_the_p_value(project, models):
-    (test,) = esurge_py.compare(project, tests=[("linear", "R+linear")])["tests"].records()
+    (test,) = esurge_py.compare(project, test=[("linear", "R+linear")])["tests"].records()
     expected = stats.chi2.sf(models["linear"]["deviance"] - models["R+linear"]["deviance"], 1) / 2
     assert test["p"] == pytest.approx(expected, abs=0, rel=1e-6)
 

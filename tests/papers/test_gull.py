@@ -23,7 +23,7 @@ model = [
 
 def survival_design(project, model, out):
     """The rows of phi's design matrix. The headings differ, as they quote the sentence."""
-    (path,) = (p for p in esurge_py.check(project, models=model, matrix=True, out=out).files if p.stem.endswith("-phi"))
+    (path,) = (p for p in esurge_py.check(project, model=model, matrix=True, out=out).files if p.stem.endswith("-phi"))
     return list(csv.reader(path.read_text("utf-8").splitlines()))[1:]
 
 
@@ -56,7 +56,7 @@ def test_the_sentence_at_its_published_size_of_23_groups_and_29_ages(tmp_path):
     ],
 )
 def test_what_the_printed_sentences_cannot_estimate(tmp_path, model, free, redundant, steps):
-    (fit,) = esurge_py.fit(SAMPLE, models=model, out=tmp_path).to_dict()["models"]
+    (fit,) = esurge_py.fit(SAMPLE, model=model, out=tmp_path).to_dict()["models"]
     assert sum(not beta["fixed"] for beta in fit["betas"]) == free
     assert fit["rank"] == free - redundant
     assert {beta["step"] for beta in fit["betas"] if beta["status"] == "not estimable"} == steps

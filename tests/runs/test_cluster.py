@@ -10,7 +10,7 @@ import pytest
 
 from esurge_py.api.bootstrapping import bootstrap
 from esurge_py.api.fitting import fit
-from esurge_py.api.gof_simulation import simulated_goodness_of_fit
+from esurge_py.api.gof import gof
 from esurge_py.api.studying import study
 from esurge_py.errors import FitError, InputError
 from esurge_py.runs import cluster, replicates
@@ -72,7 +72,7 @@ def test_a_cluster_gives_the_local_results_though_a_worker_is_killed(tmp_path, s
     assert fit(tmp_path, scheduler=address, out=tmp_path / "far").table == fit(tmp_path).table
     lone = {"models": "time", "starts": 3}
     assert fit(tmp_path, scheduler=address, out=tmp_path / "far", **lone).table == fit(tmp_path, **lone).table
-    for command, options in ((bootstrap, {"replicates": 4}), (simulated_goodness_of_fit, {"bootstrap": 4})):
+    for command, options in ((bootstrap, {"replicates": 4}), (gof, {"bootstrap": 4})):
         far = command(tmp_path, model="time", scheduler=address, **options)
         assert far.tables == command(tmp_path, model="time", force=True, **options).tables
 

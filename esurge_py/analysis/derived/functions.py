@@ -13,6 +13,8 @@ from numpy.typing import NDArray
 
 from esurge_py import limits
 
+_ROUNDING = 1e-14
+
 
 class Value(NamedTuple):
     array: NDArray
@@ -59,6 +61,13 @@ def _extent(value: Value) -> str:
     return " by ".join(map(str, value.shape))
 
 
+def _subtract(left: NDArray, right: NDArray) -> NDArray:
+    # A variance written as a difference, E(x^2) - E(x)^2, must not fall below zero by rounding alone.
+    difference = left - right
+    rounding = (difference.real < 0) & (-difference.real < _ROUNDING * np.abs(left.real))
+    return difference - np.where(rounding, difference.real, 0)
+
+
 def _power(base: NDArray, exponent: NDArray) -> NDArray:
     # A negative base's phase would drown the complex step, so its sign is taken out first.
     negative, whole = base.real < 0, exponent == np.round(exponent.real)
@@ -68,7 +77,7 @@ def _power(base: NDArray, exponent: NDArray) -> NDArray:
 
 OPERATORS: dict[str, tuple[Callable[[NDArray, NDArray], NDArray], str]] = {
     "+": (np.add, "the sum is too large"),
-    "-": (np.subtract, "the difference is too large"),
+    "-": (_subtract, "the difference is too large"),
     "*": (np.multiply, "the product is too large"),
     "/": (np.divide, "division by zero"),
     "^": (_power, "the power does not exist, or is too large"),

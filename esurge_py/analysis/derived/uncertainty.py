@@ -10,7 +10,7 @@ from esurge_py.analysis.derived.evaluation import Evaluation, Model
 from esurge_py.analysis.derived.functions import Value
 from esurge_py.analysis.distinct import some_of
 from esurge_py.analysis.estimates import estimate_columns
-from esurge_py.analysis.table import Output, Table
+from esurge_py.analysis.table import Findings, Table
 from esurge_py.design.arrays import Flags, Floats
 from esurge_py.estimation.inference import TRACE, Estimates, Z, is_swamped, logit_interval
 from esurge_py.language.expressions import Expression
@@ -25,16 +25,30 @@ _MEANING = {
 }
 
 
+def _row_names(expressions: Sequence[Expression], values: Sequence[Value]) -> tuple[list[str], tuple[str, ...]]:
+    """A vector with no name gets a number, and a note says once what that stands for."""
+    names: list[str] = []
+    legend: list[str] = []
+    for expression, value in zip(expressions, values, strict=True):
+        name = expression.name
+        if value.size == 1:
+            names.append(name)
+        elif expression.is_unnamed and expression.root.kind == "selection":
+            names += value.entry_names()
+        else:
+            if expression.is_unnamed and expression.root.kind != "name":
+                name = f"#{len(legend) + 1}"
+                legend.append(f"{name} is {expression.name}")
+            names += [f"{name} [{entry}]" for entry in value.entry_names()]
+    return names, tuple(legend)
+
+
 class Derivation:
     """The entries of several expressions, end to end."""
 
     def __init__(self, model: Model, expressions: Sequence[Expression], values: Sequence[Value]) -> None:
         self.model, self.inference, self.expressions = model, model.inference, expressions
-        self.names = [
-            expression.name if value.size == 1 else f"{expression.name} [{entry}]"
-            for expression, value in zip(expressions, values, strict=True)
-            for entry in value.entry_names()
-        ]
+        self.names, self.legend = _row_names(expressions, values)
         limits.enforce("derived values", len(self.names), limits.DERIVED_VALUES, "Ask for fewer at a time.")
         self.estimate = np.concatenate([value.entries[0] for value in values])
         self.is_probability = np.repeat([value.probability for value in values], [value.size for value in values])
@@ -99,7 +113,7 @@ class Derivation:
 
 
 @np.errstate(all="ignore")  # what overflows is shown as missing
-def derived_values(derivation: Derivation, bootstrap: int | None, seed: int) -> Output:
+def derived_values(derivation: Derivation, bootstrap: int | None, seed: int) -> Findings:
     names, estimate = derivation.names, derivation.estimate
     slopes = derivation.gradient(derivation.inference.coefficients)
     status, warnings = derivation.statuses(slopes), []
@@ -116,7 +130,8 @@ def derived_values(derivation: Derivation, bootstrap: int | None, seed: int) -> 
         method = np.full(len(names), "percentile")
     else:
         covariance[np.ix_(usable, usable)] = slopes[usable] @ derivation.covariance @ slopes[usable].T
-        se = np.sqrt(np.maximum(np.diag(covariance), 0))
+        np.fill_diagonal(covariance, np.maximum(np.diag(covariance), 0))  # rounding can leave a zero just below it
+        se = np.sqrt(np.diag(covariance))
         on_logit = derivation.is_probability & (estimate > 0) & (estimate < 1)
         bounds = np.where(on_logit, logit_interval(estimate, 1 - estimate, se), [estimate - Z * se, estimate + Z * se])
         method = np.where(on_logit, "logit", "normal")
@@ -128,7 +143,7 @@ def derived_values(derivation: Derivation, bootstrap: int | None, seed: int) -> 
     estimates = Estimates(estimate, np.sqrt(np.maximum(np.diag(covariance), 0)), bounds[0], bounds[1], status)
     interval = np.where(usable, method.astype(object), np.array(None))
     table = Table.of({"name": names, **estimate_columns(estimates), "interval": interval})
-    return Output({"values": table, "covariance": covariance_table(names, covariance)}, warnings=tuple(warnings))
+    return Findings({"values": table, "covariance": covariance_table(names, covariance)}, warnings=tuple(warnings))
 
 
 def _spread(draws: Floats) -> tuple[Floats, Floats]:

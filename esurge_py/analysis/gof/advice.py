@@ -15,7 +15,7 @@ from esurge_py.analysis.gof.results import (
 from esurge_py.project.spec import Conditioning
 
 LEVEL = 0.05
-_LARGE_C_HAT = 3
+LARGE_C_HAT = 3
 
 
 class _Failure(NamedTuple):
@@ -141,6 +141,6 @@ def _c_hat_sentence(rest: ChiSquare, failures: list[_Failure], overall: ChiSquar
     opening = f"For a model with {effects}, use" if failures else "Use"
     ratio = f"{rest.statistic:.2f} / {rest.df}" + (" is below 1" if rest.c_hat < 1 else "")
     sentence = f"{opening} c_hat = {_usable(rest):.2f} under [fit] ({ratio}).{otherwise}"
-    if rest.c_hat > _LARGE_C_HAT:
-        sentence += f" A c-hat above {_LARGE_C_HAT} suggests missing structure, such as groups or age classes."
+    if rest.c_hat > LARGE_C_HAT:
+        sentence += f" A c-hat above {LARGE_C_HAT} suggests missing structure, such as groups or age classes."
     return sentence

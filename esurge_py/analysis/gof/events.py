@@ -26,7 +26,7 @@ def describe_study(model: ModelSpec) -> Study:
     if model.conditioning != "first capture":
         return Study(conditioning=model.conditioning)
     emits = _possible(model, "event")
-    dead = ~_possible(model, "transition")[:, :-1].any(axis=1)
+    dead = np.count_nonzero(_possible(model, "transition")[:, :-1], axis=1) == 0
     sources = {event: set(np.flatnonzero(emits[:, event])) for event in range(1, emits.shape[1])}
     recoveries = [event for event, states in sources.items() if states and dead[list(states)].all()]
     # Hidden classes that give the same event, as in a mixture, do not make it uncertain. It has to share

@@ -6,15 +6,14 @@ from typing import NamedTuple
 import numpy as np
 from msgspec import Struct
 
+from esurge_py.analysis.gof.advice import LARGE_C_HAT, LEVEL
 from esurge_py.analysis.refits import Refit, refit_warnings
-from esurge_py.analysis.table import Output, Table
+from esurge_py.analysis.table import Findings, Table
 
 LADDER = (1.0, 1.5, 2.0, 3.0, 4.5, 7.0, 10.0)  # the first round of the median c-hat
 PER_RUNG = 5
 SECOND_ROUND = 150
 _REACH = 1.3  # the second round goes this factor to either side of the first one's answer
-_LEVEL = 0.05
-_LARGE_C_HAT = 3
 _NOTHING = 1e-3  # a deviance that only the optimiser's tolerance keeps from zero
 
 
@@ -34,7 +33,7 @@ class BootstrapTest(NamedTuple):
 
 class MedianCHat(NamedTuple):
     c_hat: float | None
-    se: float | None  # from the simulation alone
+    simulation_se: float | None
     beyond_range: bool  # the c-hat is then only a lower bound
     replicates: int
 
@@ -86,9 +85,9 @@ def median_c_hat(observed: float, deviances: Sequence[Deviance]) -> MedianCHat:
     return MedianCHat(float(root**3), float(3 * root**2 * spread), False, count)
 
 
-def fit_output(
+def fit_findings(
     name: str, test: BootstrapTest | None, median: MedianCHat | None, observed: float, deviances: Sequence[Deviance]
-) -> Output:
+) -> Findings:
     tables = {
         title: Table.from_rows(result._fields, [result])
         for title, result in (("bootstrap_test", test), ("median_c_hat", median))
@@ -104,17 +103,17 @@ def fit_output(
         "failed": sum(refit.error is not None for refit in refits),
         "not_converged": sum(refit.converged is False for refit in refits),
     }
-    return Output(tables, values, tuple(advice), tuple(refit_warnings(name, refits)))
+    return Findings(tables, values, tuple(advice), tuple(refit_warnings(name, refits)))
 
 
 def _test_advice(name: str, test: BootstrapTest) -> list[str]:
     if test.p is None:
         return []
     smallest = 1 / (1 + test.replicates)
-    if smallest >= _LEVEL:
+    if smallest >= LEVEL:
         return [f"{test.replicates} replicates are too few to reject a model: use 200 or more."]
     p = f"p = {test.p:.3g}" + f", the smallest that {test.replicates} replicates can give" * (test.p == smallest)
-    if test.p >= _LEVEL:
+    if test.p >= LEVEL:
         return [f"There is no evidence that model '{name}' fits badly ({p})."]
     return [
         f"Model '{name}' fits worse than data simulated from it do ({p}).",
@@ -129,6 +128,9 @@ def _c_hat_advice(ratio: float | None, median: MedianCHat | None) -> list[str]:
         return ["Not testable: the simulated deviances say too little. The model may be saturated, or the data few."]
     if median and median.c_hat is None:
         advice.append("There is no median c-hat: in these data the deviance barely grows with overdispersion.")
+    if median and median.simulation_se is not None:
+        advice.append("simulation_se is the error of the simulation only.")
+        advice.append("From one data set to the next, c-hat itself varies far more than that.")
     if median and median.beyond_range:
         advice.append(f"The median c-hat is above {ratio:.1f}, the most that was simulated.")
     else:
@@ -136,6 +138,6 @@ def _c_hat_advice(ratio: float | None, median: MedianCHat | None) -> list[str]:
         advice.append(f"Use c_hat = {max(1.0, ratio):.2f} under [fit] ({source}{' is below 1' * (ratio < 1)}).")
     if median is None and ratio > 1:
         advice.append("That ratio is too low when many histories are rare; --median-c-hat allows for this.")
-    if ratio > _LARGE_C_HAT:
-        advice.append(f"A c-hat above {_LARGE_C_HAT} suggests missing structure, such as groups or age classes.")
+    if ratio > LARGE_C_HAT:
+        advice.append(f"A c-hat above {LARGE_C_HAT} suggests missing structure, such as groups or age classes.")
     return advice

@@ -27,7 +27,7 @@ def test_weights_and_importance_under_another_c_hat(birds, saved):
     names = ["constant", "flood", "rain", "time"]
     fits = [saved(birds, name) for name in names]
     expected = dict(zip(names, weights_of(fits, 2.5), strict=True))
-    output = compare(birds, models=names, criterion="qaic", c_hat=2.5)
+    output = compare(birds, model=names, criterion="qaic", c_hat=2.5)
     assert dict(output["models"].only(["model", "weight"]).rows) == pytest.approx(expected)
     effects = {"weather": expected["flood"] + expected["rain"], "rain": expected["rain"]}
     assert dict(output["effects"].only(["effect", "importance"]).rows) == pytest.approx(effects)
@@ -38,7 +38,7 @@ def test_weights_and_importance_under_another_c_hat(birds, saved):
 
 def test_ratio_test_and_analysis_of_deviance(birds, saved):
     constant, rain, time = (saved(birds, name).deviance for name in ("constant", "rain", "time"))
-    output = compare(birds, c_hat=2, tests=[("time", "constant")], anodev=[("constant", "rain", "time")])
+    output = compare(birds, c_hat=2, test=[("time", "constant")], anodev=[("constant", "rain", "time")])
     statistic = (constant - time) / 2
     assert output["tests"].rows[0][:5] == pytest.approx(("constant", "time", statistic, 5, stats.chi2.sf(statistic, 5)))
     ratio = (constant - rain) / ((rain - time) / 4)
@@ -50,13 +50,13 @@ def test_ratio_test_and_analysis_of_deviance(birds, saved):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"tests": [("young", "time")]}, "not nested"),
-        ({"tests": [("flood", "rain")]}, "no more parameters"),
-        ({"tests": [("flod", "rain")]}, "Did you mean 'flood'"),
-        ({"tests": ("flood", "time")}, "not 2 models"),
+        ({"test": [("young", "time")]}, "not nested"),
+        ({"test": [("flood", "rain")]}, "no more parameters"),
+        ({"test": [("flod", "rain")]}, "Did you mean 'flood'"),
+        ({"test": ("flood", "time")}, "not 2 models"),
         ({"anodev": [("constant", "time", "rain")]}, "no more parameters"),
         ({"anodev": [("constant", "mass", "time")]}, "not nested"),
-        ({"models": ["none"]}, "no fitted model"),
+        ({"model": ["none"]}, "no fitted model"),
         ({"criterion": "bic"}, "qaicc"),
         ({"c_hat": math.nan}, "above 0"),
     ],
@@ -67,12 +67,12 @@ def test_refusals(birds, options, message):
 
 
 def test_a_variance_is_tested_at_its_boundary_and_a_mixture_is_flagged(frailty, ageing):
-    output = compare(frailty, tests=[("plain", "random")])
+    output = compare(frailty, test=[("plain", "random")])
     test = output["tests"].records()[0]
     assert test["p"] == pytest.approx(stats.chi2.sf(test["statistic"], 1) / 2, rel=1e-9, abs=0)
     assert not any("mixture" in warning for warning in output.warnings)
-    assert any("not chi-square" in warning for warning in compare(frailty, tests=[("plain", "mixture")]).warnings)
-    assert compare(ageing, tests=[("plain", "random")])["tests"]["p"] == [1]
+    assert any("not chi-square" in warning for warning in compare(frailty, test=[("plain", "mixture")]).warnings)
+    assert compare(ageing, test=[("plain", "random")])["tests"]["p"] == [1]
 
 
 def test_mixture_tail_matches_the_distribution_it_stands_for():
@@ -86,7 +86,7 @@ def test_several_folders(birds, frailty, tmp_path):
         compare([birds, frailty])
     assert len(compare([birds, birds / "results"])["models"]) == len(compare(birds)["models"])
     copy = shutil.copytree(birds, tmp_path / "copy")
-    output = compare([birds, copy], models=["time", f"{copy.as_posix()}/rain"])
+    output = compare([birds, copy], model=["time", f"{copy.as_posix()}/rain"])
     assert set(output["models"]["model"]) == {"rain", f"{birds.as_posix()}/time", f"{copy.as_posix()}/time"}
     assert any("counted twice" in warning for warning in output.warnings)
 
@@ -95,7 +95,7 @@ def test_average_across_sentences_and_age_classes(birds, saved):
     names = ["constant", "young", "time"]
     fits = [saved(birds, name) for name in names]
     weights = weights_of(fits, 4)
-    table = average(birds, "phi", models=names, criterion="qaic", c_hat=4)["averages"]
+    table = average(birds, "phi", model=names, criterion="qaic", c_hat=4)["averages"]
     assert len(table) == 11  # six times for the first age class, and five for the second
     for row in table.records():
         betas = [0, row["age"] - 1, row["time"] - 1]
@@ -108,12 +108,12 @@ def test_average_across_sentences_and_age_classes(birds, saved):
 
 
 def test_average_gives_no_confident_error_for_doubtful_inputs(birds, sites, saved):
-    output = average(birds, "phi: t", models=["time", "full"], c_hat=50)
+    output = average(birds, "phi: t", model=["time", "full"], c_hat=50)
     *others, last = output["averages"].records()
     assert (last["estimate"], last["se"], last["status"]) == (None, None, "not estimable")
     assert {row["status"] for row in others} == {"ok"}
     assert any("t(6)" in warning for warning in output.warnings)
-    light = average(birds, "phi: t(6)", models=["constant", "full"], c_hat=50)["averages"].records()[0]
+    light = average(birds, "phi: t(6)", model=["constant", "full"], c_hat=50)["averages"].records()[0]
     assert 0 < light["doubtful_weight"] < 0.01
     alone = Inference(saved(birds, "constant")).betas().value[0]
     assert light["estimate"] == pytest.approx(1 / (1 + math.exp(-alone)))
@@ -129,7 +129,7 @@ def test_average_needs_the_same_pattern_and_a_hessian(birds, frailty):
     with pytest.raises(InputError, match="no Hessian"):
         average(birds)
     with pytest.raises(InputError, match="matches no parameter"):
-        average(birds, "phi: t(30)", models="time")
+        average(birds, "phi: t(30)", model="time")
 
 
 def test_average_of_a_step_that_agrees_where_others_differ(birds, tmp_path, esurge):
@@ -141,7 +141,7 @@ def test_average_of_a_step_that_agrees_where_others_differ(birds, tmp_path, esur
     output = average(tmp_path)
     assert output["averages"]["step"] == ["phi"]
     assert any("differ in their patterns: p" in warning for warning in output.warnings)
-    alone = average(birds, "phi", models="constant")["averages"]
+    alone = average(birds, "phi", model="constant")["averages"]
     assert output["averages"]["se"] == pytest.approx(alone["se"], rel=1e-4)
 
 
@@ -179,7 +179,7 @@ def test_average_of_derived_values(birds, saved, esurge):
 
 
 def test_average_of_derived_values_keeps_their_doubts(birds, sites):
-    output = average(birds, derive=["[phi: t(6)]", "[phi: t(6)] * [p: t(7)]", "2"], models="full")
+    output = average(birds, derive=["[phi: t(6)]", "[phi: t(6)] * [p: t(7)]", "2"], model="full")
     assert output["derived"]["status"] == ["not estimable", "ok", "fixed"]
     assert output["derived"]["estimate"][::2] == [None, 2]
     assert any("no average: [phi: t(6)]" in warning for warning in output.warnings)
@@ -187,7 +187,7 @@ def test_average_of_derived_values_keeps_their_doubts(birds, sites):
     assert output["derived"]["status"] == ["conditional"]
     assert output["derived"]["se"][0] > 0
     assert any("errors take an estimate on the boundary as known" in warning for warning in output.warnings)
-    assert average(birds, derive="prod([phi: t(1_9)])", models=["constant", "time"]).warnings
+    assert average(birds, derive="prod([phi: t(1_9)])", model=["constant", "time"]).warnings
 
 
 @pytest.mark.parametrize(
@@ -195,7 +195,7 @@ def test_average_of_derived_values_keeps_their_doubts(birds, sites):
 )
 def test_a_derived_value_must_exist_alike_in_every_model(birds, expression, message):
     with pytest.raises(InputError, match=message):
-        average(birds, derive=expression, models=["constant", "time"])
+        average(birds, derive=expression, model=["constant", "time"])
 
 
 def test_a_model_that_fits_worse_than_one_nested_in_it_is_flagged(birds, saved):

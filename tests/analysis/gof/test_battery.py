@@ -10,7 +10,7 @@ from esurge_py.analysis.gof.battery import run_tests
 from esurge_py.analysis.gof.results import signed_p
 from esurge_py.data.histories import NOT_VISITED
 from esurge_py.errors import InputError
-from esurge_py.reports.gof import gof_document, print_gof
+from esurge_py.reports.gof import gof_document, gof_text
 from tests.analysis.gof.studies import histories, simulate, written
 
 
@@ -101,7 +101,7 @@ def test_degenerate_data_are_not_testable(text, capsys):
     document = json.loads(json.dumps(gof_document(result, details=True), allow_nan=False))
     assert {(test["df"], test["p"]) for test in document["tests"]} == {(0, None)}
     assert (document["c_hat"], document["templates"]) == (None, [])
-    print_gof(result, details=True)
+    print(gof_text(result, details=True))
     assert "not testable" in capsys.readouterr().out
 
 

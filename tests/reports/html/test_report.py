@@ -117,7 +117,7 @@ class Page(HTMLParser):
 def test_the_page_is_self_contained_and_users_text_stays_text(fitted, tmp_path):
     with matplotlib.rc_context({"text.usetex": True}):
         before = matplotlib.rcParams.copy()
-        written = report(fitted, models=f"{ODD}/", out=tmp_path / "page.html", plots="svg")
+        written = report(fitted, model=f"{ODD}/", out=tmp_path / "page.html", plots="svg")
         assert matplotlib.rcParams.copy() == before
     page = Page(written.page)
     assert not page.tags & {"script", "link", "iframe"} and "url(" not in page.text
@@ -235,7 +235,7 @@ def test_the_diagram_has_the_product_of_the_steps_less_what_is_fixed_to_zero(tmp
 
 
 def test_without_a_hessian_or_the_project(tmp_path):
-    folder = project(tmp_path, MODELS, hessian=False, models="mass")
+    folder = project(tmp_path, MODELS, hessian=False, model="mass")
     shutil.move(folder / "results" / "mass.json", tmp_path / "alone.json")
     (folder / "project.toml").unlink()
     written = report(tmp_path / "alone.json", plots="png")
