@@ -52,15 +52,20 @@ def step_charts(inference: Inference, view: StepView, series: list[Series], swee
         ticks = _ticks(own[0].axis, own)
         lines = [(item, _line(item, np.arange(len(ticks), dtype=float), reported)) for item in own]
         yield Chart(name, "levels", axis, own[0].axis.title, _panels(lines, ticks))
-    for use, own in external_series(view):
+    for use, own, followers in external_series(view):
         lines = [(item, _line(item, np.array(use.covariate.values), reported)) for item in own]
         title = use.covariate.name or use.name
-        yield Chart(name, "points", title, title, _panels(lines))
+        remark = _changing_too(other.covariate.name or other.name for other in followers)
+        yield Chart(name, "points", title, title, _panels(lines), remark)
     for sweep in sweeps:
         if panels := _curve_panels(series, sweep):
-            names = [inference.fit.spec.sampling.covariates[k] for k in sweep.covariates[1:]]
-            remark = f"Changing with it, as in the data: {', '.join(names)}." * bool(names)
+            remark = _changing_too(inference.fit.spec.sampling.covariates[k] for k in sweep.covariates[1:])
             yield Chart(name, "curve" if sweep.continuous else "points", sweep.name, sweep.name, panels, remark)
+
+
+def _changing_too(covariates: Iterable[str]) -> str:
+    names = ", ".join(dict.fromkeys(covariates))
+    return names and f"Changing with it, as in the data: {names}."
 
 
 def _by(items: Iterable[Item], key: Callable[[Item], str]) -> dict[str, list[Item]]:
@@ -113,8 +118,14 @@ def _panels(lines: list[tuple[Series, Line]], ticks: tuple[str, ...] = ()) -> li
                 parts.setdefault(title, []).append(line._replace(label=label))
             if max(map(len, parts.values())) <= MOST_LINES:
                 break
-        panels += [Panel(joined(cells, title), part, ticks) for title, part in parts.items()]
+        panels += [
+            Panel(joined(cells, title), part, ticks) for title, part in parts.items() if not all(map(_is_zero, part))
+        ]
     return panels
+
+
+def _is_zero(line: Line) -> bool:
+    return bool(((line.estimates.status == "fixed") & (line.estimates.value == 0)).all())
 
 
 def _evenly(items: list[Item], most: int) -> list[list[Item]]:

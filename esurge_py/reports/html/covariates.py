@@ -1,6 +1,6 @@
 """A step's probabilities along its external and individual covariates."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -57,19 +57,42 @@ def uses(scope: Scope, node: Node, source: Source, along: Sentence | None = None
         yield from (Use(name, covariate, along) for name, covariate in scope.covariates(node, source))
 
 
-def external_series(view: StepView) -> Iterator[tuple[Use, list[Series]]]:
-    """For each use of a covariate, the series that it enters. Their levels index the covariate's values."""
+def external_series(view: StepView) -> list[tuple[Use, list[Series], list[Use]]]:
+    """For each use of a covariate, the series that it enters. Their levels index the covariate's values.
+
+    A covariate that is a function of an earlier one, such as its square, is only listed after that one.
+    """
     sentence = parse_sentence(view.step.layout.step.sentence)
-    seen = set()
+    plotted: list[tuple[Use, list[Series], list[Use]]] = []
+    earlier: dict[tuple, list[tuple[Use, list[Use]]]] = {}
     for use in uses(view.scope, sentence.root, sentence.source):
-        found = []
+        values, found = np.array(use.covariate.values), []
+        own_followers: list[Use] = []
         for series in _along(view, use, sentence):
-            key = (use.name, series.cells, series.groups, series.slots.tobytes())
-            if key not in seen and _enters(view, series, np.array(use.covariate.values)):
-                seen.add(key)
+            others = earlier.setdefault(
+                (series.cells, series.groups, series.levels.tobytes(), series.slots.tobytes()), []
+            )
+            if any(other.name == use.name for other, _ in others) or not _enters(view, series, values):
+                continue
+            leaders = [followers for other, followers in others if _is_curve_of(values, other.covariate.values)]
+            if leaders:
+                leaders[0].append(use)
+            else:
+                others.append((use, own_followers))
                 found.append(series)
         if found:
-            yield use, found
+            plotted.append((use, found, own_followers))
+    return plotted
+
+
+def _is_curve_of(y: Floats, values: Sequence[float]) -> bool:
+    """Some polynomial passes through any few points, so those have to fit a low one exactly."""
+    x = np.array(values)
+    distinct = len(np.unique(x))
+    if len(x) != len(y) or distinct < 3:
+        return False
+    curve = np.polynomial.Polynomial.fit(x, y, min(3, distinct - 2))
+    return bool(np.var(y - curve(x)) < (_UNEXPLAINED if distinct > _FEW_VALUES else 1e-12) * np.var(y))
 
 
 def _along(view: StepView, use: Use, sentence: Sentence) -> Iterator[Series]:

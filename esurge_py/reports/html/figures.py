@@ -23,6 +23,7 @@ _STYLE: dict[Any, Any] = {
     "axes.titlesize": 9,
     "axes.titleweight": "bold",
     "axes.titlelocation": "left",
+    "axes.titley": 1.0,  # finding a place for each title would take a sixth of the time
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.axisbelow": True,

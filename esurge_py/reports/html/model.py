@@ -33,7 +33,10 @@ class ModelSection:
         views = [StepView(self._inference, k) for k, step in enumerate(design.steps) if step.layout.free.any()]
         self.series = {view.step.name: view.series() for view in views}
         self.charts = [
-            chart for view in views for chart in step_charts(self._inference, view, self.series[view.step.name], swept)
+            chart
+            for view in views
+            for chart in step_charts(self._inference, view, self.series[view.step.name], swept)
+            if chart.panels
         ]
         self._states = states_of(design)
 
@@ -68,6 +71,7 @@ class ModelSection:
             yield "Estimates on the boundary, fixed or not estimable have none; the last are arbitrary."
         else:
             yield "This model was fitted with no Hessian, so it has no standard errors or intervals."
+        yield "Panels in which everything is fixed to 0 are left out."
         yield "Labels read row → column of the step's pattern."
         if self._design.age_classes > 1:
             yield "Age classes count from marking; in event steps, class 1 is the first capture itself."

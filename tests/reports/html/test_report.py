@@ -251,3 +251,22 @@ def test_refusals(fitted, esurge):
         assert result.exit_code == 2 and message in result.stderr
     with pytest.raises(InputError, match="png, svg, pdf"):
         report(fitted, plots="gif")
+
+
+@pytest.mark.parametrize(("other", "against"), [(np.square(RAIN), ["rain"]), ([3, 5, 2, 6, 3], ["rain", "other"])])
+def test_a_function_of_an_earlier_covariate_is_not_plotted_again(tmp_path, other, against):
+    models = f'other = {list(map(float, other))}\n[[model]]\nname = "m"\ngemaco.phi = "i+t*x(rain)+t*x(other)"'
+    model = section(project(tmp_path, models, max_iterations=0, hessian=False))
+    charts = [chart for chart in model.charts if chart.kind == "points"]
+    assert [chart.against for chart in charts] == against
+    assert ("other" in charts[0].remark) == (len(against) == 1)
+
+
+def test_a_panel_that_is_fixed_to_zero_is_left_out(tmp_path):
+    models = '[[model]]\nname = "m"\ngemaco.phi = "g+t"\nfix = ["phi: g(1) = 0", "phi: g(2) = 1"]'
+    (chart,) = (
+        c
+        for c in section(project(tmp_path, models, groups=6, max_iterations=0, hessian=False)).charts
+        if c.step == "phi"
+    )
+    assert [panel.title for panel in chart.panels] == [f"group {k}" for k in range(2, 7)]
