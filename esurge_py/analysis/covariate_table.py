@@ -12,15 +12,7 @@ from esurge_py.design.arrays import Flags, Floats, Integers
 from esurge_py.design.model import Design
 from esurge_py.design.scope import find_name
 from esurge_py.errors import InputError, Place, suggestion
-from esurge_py.files.tables import (
-    MISSING,
-    Row,
-    Table,
-    may_be_thousands,
-    not_a_number,
-    parse_number,
-    shows_decimal_comma,
-)
+from esurge_py.files.tables import MISSING, Row, Table, parse_number
 
 _OURS = ("estimate", "se", "lower", "upper", "status")  # columns of the blank table that are not covariates
 
@@ -164,7 +156,4 @@ def _number(table: Table, row: Row, column: int) -> float:
     if text.casefold() not in MISSING and not any(map(str.isdigit, text)):
         remedy = "Code a factor as columns of 0 and 1, or choose the covariates with --use."
         raise InputError(f"'{text[:40]}' is not a number", remedy, table.place(row, column))
-    point_for_thousands = table.decimal_comma and "." in text and may_be_thousands(text)
-    if point_for_thousands and any(shows_decimal_comma(own.cells) for own in table.rows):
-        raise not_a_number(text, table.place(row, column))
     return table.number(row, column)

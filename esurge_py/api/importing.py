@@ -16,6 +16,7 @@ from esurge_py.design.build import build_design
 from esurge_py.design.scope import Scope
 from esurge_py.errors import EsurgeError, InputError, Place
 from esurge_py.files.atomic import write_text
+from esurge_py.files.sheets import Workbook, is_workbook
 from esurge_py.files.text import read_bytes
 from esurge_py.language.gemaco import parse_sentence
 from esurge_py.project.imported.from_esurge import plan_session
@@ -71,12 +72,13 @@ def import_esurge(file: Path | str, *, data: Path | str | None = None, out: Path
     content = read_bytes(path, limits.DATA_BYTES)
     folder = path.with_name(f"{path.stem}-project") if out is None else Path(out)
     _check_free(folder / PROJECT_FILE)
-    if definition := read_definition(path, content):
+    book = Workbook(content, str(path)) if is_workbook(content) else None
+    if book and (definition := read_definition(path, book)):
         plan = plan_definition(definition, path, data_path)
         if data_path:
             read_bytes(data_path, limits.DATA_BYTES)  # a wrong --data is refused before anything is written
     else:
-        plan, histories = plan_session(read_source(path, content), path, data_path)
+        plan, histories = plan_session(read_source(path, content, book), path, data_path)
         for model in plan.models:
             _settle(plan, model, histories)
     plan.needs = list(dict.fromkeys(plan.needs))

@@ -15,7 +15,7 @@ from esurge_py.data.positional import read_positional
 from esurge_py.data.records import finished
 from esurge_py.data.wide import read_wide
 from esurge_py.errors import InputError, Place, suggestion
-from esurge_py.files.sheets import count_sheets, is_workbook, sheet_rows
+from esurge_py.files.sheets import Workbook, count_sheets, is_workbook
 from esurge_py.files.tables import find_delimiter, text_lines
 from esurge_py.files.text import WINDOWS_CODE_PAGE, detect_encoding, read_bytes, read_text
 
@@ -54,7 +54,7 @@ def read_histories(
 def _read_workbook(content: bytes, reading: Reading) -> Histories:
     sheet = reading.options.sheet
     try:
-        table = layout.split_table(sheet_rows(content, reading.file, sheet), reading)
+        table = layout.split_table(Workbook(content, reading.file).rows(sheet), reading)
         return finished(_read_table(*table, reading, {}), reading)
     except InputError as error:
         if sheet is not None or count_sheets(content) < 2:

@@ -1,11 +1,12 @@
-"""The rows of one sheet of an Excel workbook, as text."""
+"""The rows of an Excel workbook's sheets, as text."""
 
 import datetime
 import io
 import re
 import warnings
 import zipfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from esurge_py import limits
@@ -15,6 +16,8 @@ from esurge_py.files.text import XLS_SIGNATURE, XLSX_SIGNATURE
 _EXCEL_DIGITS = 15
 _USE_CSV = "Save the sheet as CSV."
 _PADDED = re.compile("00+")
+
+_Opened = tuple[dict[str, bool], Callable[[str], Iterator[list[str]]]]  # which sheets are visible, and their reader
 
 
 def is_workbook(content: bytes) -> bool:
@@ -30,17 +33,44 @@ def count_sheets(content: bytes) -> int:
         return 0
 
 
-def sheet_rows(content: bytes, file: str, sheet: str | None = None) -> Iterator[tuple[int, list[str]]]:
-    """The number and cells of each row that is not blank, from `sheet` or the first one with any."""
-    reader = _xlsx_sheets if content.startswith(XLSX_SIGNATURE) else _xls_sheets
+class Workbook:
+    """A .xlsx or .xls file, opened once for any number of its sheets."""
+
+    def __init__(self, content: bytes, file: str) -> None:
+        self._file = file
+        with _readable(file):
+            opened = _open_xlsx(content, file) if content.startswith(XLSX_SIGNATURE) else _open_xls(content)
+        self._visible, self._read = opened
+
+    def find(self, sheet: str) -> str | None:
+        """The sheet's name as the workbook spells it."""
+        return next((name for name in self._visible if name.strip().casefold() == sheet.strip().casefold()), None)
+
+    def rows(self, sheet: str | None = None) -> Iterator[tuple[int, list[str]]]:
+        """The number and cells of each row that is not blank, from `sheet` or the first visible one with any."""
+        with _readable(self._file):
+            for name in self._chosen(sheet):
+                found = False
+                for row in _filled(self._read(name), self._file):
+                    found = True
+                    yield row
+                if found:
+                    return
+
+    def _chosen(self, sheet: str | None) -> list[str]:
+        if sheet is None:
+            return [name for name, shown in self._visible.items() if shown]
+        if (name := self.find(sheet)) is None:
+            raise InputError(
+                f"the workbook has no sheet '{sheet}'", suggestion(sheet, self._visible), Place(self._file)
+            )
+        return [name]
+
+
+@contextmanager
+def _readable(file: str) -> Iterator[None]:
     try:
-        for rows in reader(content, file, sheet):
-            found = False
-            for row in _filled(rows, file):
-                found = True
-                yield row
-            if found:
-                return
+        yield
     except InputError:
         raise
     except Exception as error:  # the libraries raise all kinds of error on a damaged file
@@ -59,35 +89,30 @@ def _filled(rows: Iterable[list[str]], file: str) -> Iterator[tuple[int, list[st
             yield number, cells
 
 
-def _chosen(visible: dict[str, bool], sheet: str | None, file: str) -> list[str]:
-    if sheet is None:
-        return [name for name, shown in visible.items() if shown]
-    names = [name for name in visible if name.strip().casefold() == sheet.strip().casefold()]
-    if not names:
-        raise InputError(f"the workbook has no sheet '{sheet}'", suggestion(sheet, visible), Place(file))
-    return names[:1]
-
-
 def check_unpacked_size(content: bytes, file: str) -> None:
     """Refuse a .xlsx file that unpacks to far too much. `zipfile` never gives more than a part declares."""
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         sizes = [(part.filename, part.file_size) for part in archive.infolist()]
     room = min(limits.UNPACKED_BYTES, max(limits.DEFINITION_BYTES, limits.PACKING_RATIO * len(content)))
+    # Styles and shared strings are loaded whole, so they get less room than the sheets, which are streamed.
     loaded = sum(size for name, size in sizes if name.endswith(".xml") and "worksheets/" not in name)
     limits.enforce("bytes in the unpacked workbook", sum(n for _, n in sizes), room, _USE_CSV, Place(file))
     limits.enforce("bytes of text and styles in the workbook", loaded, limits.SHARED_TEXT_BYTES, _USE_CSV, Place(file))
 
 
-def _xlsx_sheets(content: bytes, file: str, sheet: str | None) -> Iterator[Iterator[list[str]]]:
+def _open_xlsx(content: bytes, file: str) -> _Opened:
     check_unpacked_size(content, file)
     import openpyxl
 
     # Its warnings are about features, such as data validation, that reading values does not need.
     warnings.filterwarnings("ignore", module="openpyxl")
     book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True, keep_links=False)
-    for name in _chosen({page.title: page.sheet_state == "visible" for page in book.worksheets}, sheet, file):
+
+    def rows(name: str) -> Iterator[list[str]]:
         book[name].reset_dimensions()  # the declared size can be wrong, either way
-        yield (["" if cell.value is None else _xlsx_text(cell) for cell in row] for row in book[name].rows)
+        return (["" if cell.value is None else _xlsx_text(cell) for cell in row] for row in book[name].rows)
+
+    return {page.title: page.sheet_state == "visible" for page in book.worksheets}, rows
 
 
 def _xlsx_text(cell: Any) -> str:
@@ -97,7 +122,7 @@ def _xlsx_text(cell: Any) -> str:
     return text
 
 
-def _xls_sheets(content: bytes, file: str, sheet: str | None) -> Iterator[Iterator[list[str]]]:
+def _open_xls(content: bytes) -> _Opened:
     import xlrd
 
     def text(cell: Any) -> str:
@@ -106,9 +131,11 @@ def _xls_sheets(content: bytes, file: str, sheet: str | None) -> Iterator[Iterat
         is_date = cell.ctype == xlrd.XL_CELL_DATE
         return _text(xlrd.xldate_as_datetime(cell.value, book.datemode) if is_date else cell.value)
 
+    def rows(name: str) -> Iterator[list[str]]:
+        return ([text(cell) for cell in row] for row in book.sheet_by_name(name).get_rows())
+
     book = xlrd.open_workbook(file_contents=content, logfile=io.StringIO(), ragged_rows=True)
-    for name in _chosen({page.name: not page.visibility for page in book.sheets()}, sheet, file):
-        yield ([text(cell) for cell in row] for row in book.sheet_by_name(name).get_rows())
+    return {page.name: not page.visibility for page in book.sheets()}, rows
 
 
 def _text(value: Any) -> str:

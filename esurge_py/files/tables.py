@@ -5,14 +5,14 @@ import math
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import chain, islice
 from pathlib import Path
 from typing import NamedTuple
 
-from esurge_py import limits
 from esurge_py.errors import InputError, Place
 from esurge_py.files.cells import from_csv_text
-from esurge_py.files.sheets import is_workbook, sheet_rows
+from esurge_py.files.sheets import Workbook, is_workbook
 from esurge_py.files.text import decode, plain, read_bytes
 
 DELIMITERS = "|\t;,"  # in order of preference: each is likelier than the last to occur inside a cell
@@ -63,25 +63,29 @@ class Table:
 
     def number(self, row: Row, column: int) -> float:
         """The number in a cell. Raises `InputError` if there is none."""
-        value = parse_number(row.cell(column), self.decimal_comma)
-        if value is None:
-            raise not_a_number(row.cell(column), self.place(row, column))
+        text = row.cell(column)
+        value = parse_number(text, self.decimal_comma)
+        if value is None or ("." in text and may_be_thousands(text) and self._shows_decimal_comma):
+            raise not_a_number(text, self.place(row, column))
         return value
+
+    @cached_property
+    def _shows_decimal_comma(self) -> bool:
+        """Then the point in `1.200` may separate thousands."""
+        return any(shows_decimal_comma(row.cells) for row in self.rows)
 
     def place(self, row: Row, column: int | None = None) -> Place:
         """The row, with a caret under one cell."""
         return cell_place(self.file, row.line, row.cells, column)
 
 
-def read_table(
-    path: Path, *, limit: int = limits.DEFINITION_BYTES, sheet: str | None = None, encoding: str | None = None
-) -> Table:
+def read_table(path: Path, *, sheet: str | None = None) -> Table:
     """Read a table of any kind; the kind is told from the content."""
-    content, file, delimiter = read_bytes(path, limit), str(path), None
+    content, file, delimiter = read_bytes(path), str(path), None
     if is_workbook(content):
-        raw = sheet_rows(content, file, sheet)
+        raw = Workbook(content, file).rows(sheet)
     else:
-        text, delimiter = find_delimiter(_COMMENT_LINE.sub("", decode(content, file, encoding)))
+        text, delimiter = find_delimiter(_COMMENT_LINE.sub("", decode(content, file)))
         raw = delimited_rows(text, delimiter or "\t", file)
     tidied = (Row(line, tidy(cells)) for line, cells in raw)
     rows = tuple(row for row in tidied if row.cells and not row.cells[0].startswith("#"))

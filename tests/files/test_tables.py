@@ -104,3 +104,13 @@ def test_random_text_gives_rows_or_an_input_error(tmp_path):
             assert all(row.cells[-1] for row in read_table(tmp_path / "a").rows)
         except InputError as error:
             assert error.remedy
+
+
+def test_a_point_among_decimal_commas_may_separate_thousands(tmp_path):
+    (tmp_path / "a").write_text("x;y\n1.200;0,5\n", encoding="utf-8")
+    table = read_table(tmp_path / "a")
+    with pytest.raises(InputError, match="ambiguous"):
+        table.number(table.rows[1], 0)
+    (tmp_path / "a").write_text("x;y\n1.200;0.5\n", encoding="utf-8")
+    table = read_table(tmp_path / "a")
+    assert table.number(table.rows[1], 0) == 1.2

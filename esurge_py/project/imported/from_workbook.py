@@ -5,7 +5,7 @@ from pathlib import Path
 from msgspec.structs import replace
 
 from esurge_py.errors import InputError, Place
-from esurge_py.files.sheets import is_workbook, sheet_rows
+from esurge_py.files.sheets import Workbook
 from esurge_py.project.definition import SHEET, Definition, decode_definition
 from esurge_py.project.imported.from_esurge import locate_data
 from esurge_py.project.imported.records import Fixed, Plan, PlannedModel
@@ -13,16 +13,11 @@ from esurge_py.project.names import base_name, find_file
 from esurge_py.project.spec import ModelSpec
 
 
-def read_definition(path: Path, content: bytes) -> Definition | None:
-    """None for anything but a workbook with our sheet."""
-    if not is_workbook(content):
+def read_definition(path: Path, book: Workbook) -> Definition | None:
+    """None for a workbook that lacks our sheet."""
+    if not book.find(SHEET):
         return None
-    try:
-        pieces = [cells[0] for row, cells in sheet_rows(content, str(path), SHEET) if row > 1]
-    except InputError as error:
-        if error.problem.startswith("the workbook has no sheet"):
-            return None
-        raise
+    pieces = [cells[0] for row, cells in book.rows(SHEET) if row > 1]
     definition = decode_definition(pieces, str(path))
     if not _is_whole(definition.model):
         raise InputError(f"the sheet {SHEET} is damaged", "Import a copy that was not edited.", Place(str(path)))

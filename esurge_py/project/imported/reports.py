@@ -7,7 +7,7 @@ from pathlib import Path
 
 from esurge_py import limits
 from esurge_py.errors import InputError, Place, Source
-from esurge_py.files.sheets import sheet_rows
+from esurge_py.files.sheets import Workbook
 from esurge_py.files.tables import text_lines
 from esurge_py.files.text import plain
 from esurge_py.project.esurge_files import add_shortcut
@@ -54,9 +54,9 @@ def read_report(path: Path, text: str) -> ModelRecord:
     return _record(path, entries, labels, estimates)
 
 
-def read_workbook(path: Path, content: bytes) -> ModelRecord:
+def read_workbook(path: Path, book: Workbook) -> ModelRecord:
     def lines(sheet: str) -> Iterator[Source]:
-        for number, cells in sheet_rows(content, str(path), sheet):
+        for number, cells in book.rows(sheet):
             yield Source(" ".join(filter(None, cells)), f"{path}, sheet '{sheet}'", number)
 
     entries = _entries(chain.from_iterable(map(lines, ("Model definition", "INFO", "IVFV", "Deviance"))))
@@ -66,13 +66,13 @@ def read_workbook(path: Path, content: bytes) -> ModelRecord:
         index, _, rest = line.text.partition(" ")
         if index.isdigit():
             estimates.append(_first_number(Source(rest, line.file, line.line), line))
-    return _record(path, entries, _workbook_labels(path, content), estimates)
+    return _record(path, entries, _workbook_labels(book), estimates)
 
 
-def _workbook_labels(path: Path, content: bytes) -> list[str]:
+def _workbook_labels(book: Workbook) -> list[str]:
     """Only the `Parameters` sheet names the steps."""
     try:
-        rows = (cells for _, cells in sheet_rows(content, str(path), "Parameters"))
+        rows = (cells for _, cells in book.rows("Parameters"))
         return [label for (label, _), _ in groupby((c[0], c[6]) for c in rows if len(c) > 6 and c[6].isdigit())]
     except InputError:
         return []

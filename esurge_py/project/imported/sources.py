@@ -5,7 +5,7 @@ from pathlib import Path
 
 from esurge_py import limits
 from esurge_py.errors import InputError, Place
-from esurge_py.files.sheets import is_workbook
+from esurge_py.files.sheets import Workbook, is_workbook
 from esurge_py.files.text import decode, read_bytes
 from esurge_py.project.entries import DEFAULT_NAME
 from esurge_py.project.esurge_files import read_gepat, take_shortcuts
@@ -25,9 +25,10 @@ _KINDS = {
 }
 
 
-def read_source(path: Path, content: bytes) -> Session:
-    if is_workbook(content):
-        return Session([read_workbook(path, content)])
+def read_source(path: Path, content: bytes, book: Workbook | None) -> Session:
+    """`book` is the opened content, if that is a workbook."""
+    if book:
+        return Session([read_workbook(path, book)])
     text = decode(content, str(path))
     lines = "\n".join(line.strip()[:500] for line in text[:_HEAD].split("\n") if re.search(r"\w", line))
     if lines.startswith("esurge-py"):
@@ -56,7 +57,7 @@ def _with_scales(record: ModelRecord) -> ModelRecord:
     if any(entry.real is None for entry in record.fixed):
         twin = find_file(f"{record.file.stem}.xls", record.file.parent)
         try:
-            other = read_workbook(twin, read_bytes(twin, limits.DATA_BYTES)) if twin else None
+            other = read_workbook(twin, Workbook(read_bytes(twin, limits.DATA_BYTES), str(twin))) if twin else None
         except InputError:
             return record
         if other and other.deviance == record.deviance:
@@ -124,7 +125,7 @@ def _listed_model(session: Session, name: str, report: str, deviance: float, fol
         try:
             content = read_bytes(path, limits.DATA_BYTES)
             if is_workbook(content):
-                record = read_workbook(path, content)
+                record = read_workbook(path, Workbook(content, str(path)))
             else:
                 record = _with_scales(read_report(path, decode(content, str(path))))
         except InputError as error:
