@@ -86,7 +86,7 @@ class Assembler:
             powers = np.repeat(power if width == 2 else np.ones_like(power), len(cells))
             classes, first = classify(np.column_stack([rows[:, :-1], powers.view(np.int64)]))
             slots = self._slots + classes[:, None] * width + np.arange(width)
-            slot_of[:, cells] = slots.reshape(len(predictor_of), -1, width)
+            slot_of[:, cells] = slots.reshape(len(predictor_of), *cells.shape)
             mass, fixed = self._fixed_slots(draft, rows[first])
             self._rows.append((np.full(len(first), width), mass, powers[first], rows[first].ravel(), fixed.ravel()))
             self._slots += len(first) * width

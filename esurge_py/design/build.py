@@ -1,6 +1,6 @@
 """From a model's definition to its design."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from msgspec.structs import replace
@@ -12,7 +12,7 @@ from esurge_py.design.assembly import Assembler
 from esurge_py.design.columns import FIXED, Monomials
 from esurge_py.design.draft import Draft, row_space
 from esurge_py.design.effects import arrange_effects
-from esurge_py.design.first_encounters import fix_first_encounters, warn_of_tied_captures
+from esurge_py.design.first_encounters import fix_first_encounters, warn_of_first_captures
 from esurge_py.design.live_dead import check_last_occasion, last_occasion_rules
 from esurge_py.design.model import Beta, Design, Feature
 from esurge_py.design.scope import Scope, find_name, find_step
@@ -56,7 +56,7 @@ def build_design(spec: ModelSpec, histories: Histories | None = None) -> Design:
         group_levels=effects.levels,
         cluster_of=effects.cluster_of,
         covariate_means=_covariate_means(spec, features, histories),
-        warnings=(*warnings, *_interval_warnings(spec)),
+        warnings=(*warnings, *_interval_warnings(spec, drafts)),
         notes=tuple(notes),
     )
     check_last_occasion(design)
@@ -100,7 +100,7 @@ def _fix(spec: ModelSpec, rules: Sequence[FixRule], drafts: Sequence[Draft]) -> 
         fixing.apply_fixed(draft, fixed)
         draft.warn_of_slips()
     if conditioned:
-        warn_of_tied_captures(drafts, fixed)
+        warn_of_first_captures(drafts, fixed)
     return fixed
 
 
@@ -143,8 +143,17 @@ def _covariate_means(spec: ModelSpec, features: Sequence[Feature], histories: Hi
     return tuple(means)
 
 
-def _interval_warnings(spec: ModelSpec) -> list[str]:
-    unequal = any(length != 1 for length in spec.sampling.intervals or ())
-    if unequal and not any(step.per_unit_time for step in spec.steps):
-        return ["the intervals are not used, since no step has per_unit_time = true"]
-    return []
+def _interval_warnings(spec: ModelSpec, drafts: Sequence[Draft]) -> Iterator[str]:
+    if all(length == 1 for length in spec.sampling.intervals or ()):
+        return
+    layouts = [draft.space.layout for draft in drafts if draft.step.per_unit_time]
+    if not layouts:
+        yield "the intervals are not used, since no step has per_unit_time = true"
+    for layout in layouts:
+        height, width = layout.step.pattern.shape
+        leaves = layout.rows != layout.columns if height == width else layout.columns == width - 1
+        if (layout.free & leaves).any():
+            yield (
+                f"step {layout.step.name}: a chance of dying or leaving is raised to the interval's length, so it "
+                "falls as intervals grow; make the chance of staying the free cell"
+            )

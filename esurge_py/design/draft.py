@@ -8,7 +8,7 @@ from esurge_py import limits
 from esurge_py.design.arrays import Flags, Integers
 from esurge_py.design.columns import FIXED, INDIVIDUAL, Columns, Monomials
 from esurge_py.design.dependence import independent
-from esurge_py.design.evaluate import Evaluator
+from esurge_py.design.evaluate import Evaluator, Part
 from esurge_py.design.levels import condensed
 from esurge_py.design.remarks import Remarks
 from esurge_py.design.scope import Scope
@@ -96,16 +96,17 @@ class Draft:
 
     def _warn_vanished(self) -> None:
         alive = {part for label in self.columns.labels for part in label.parts}
-        nodes = [
-            part.node
+        lost = [
+            part
             for number, part in enumerate(self._evaluator.parts)
             if number not in alive and (part.parent is None or part.parent in alive)
         ]
-        for node in nodes if len(self.columns) else [self.sentence.root]:
+        for node, _, covariate in lost if len(self.columns) else [Part(self.sentence.root, None)]:
             # Users end sentences with `others` as a safety net, and are glad if it catches nothing.
             if not (isinstance(node, Term) and node.keyword == "others"):
+                what = f"no beta is left{' for ' * bool(covariate)}{covariate}"
                 place = self.sentence.source.place(node.start, node.end)
-                self.remarks.warn("no beta is left: it touches no free cell, or repeats earlier terms", place)
+                self.remarks.warn(f"{what}: it touches no free cell, or repeats earlier terms", place)
 
     def _warn_groups_left_out(self) -> None:
         groups = set(range(1, self.space.layout.groups + 1))

@@ -30,6 +30,7 @@ class Part(NamedTuple):
 
     node: Node
     parent: int | None
+    covariate: str = ""  # if the part is one of several covariates in the node
 
 
 class GroupList(NamedTuple):
@@ -116,8 +117,13 @@ class Evaluator:
         self._part = number = len(self.parts)
         self.parts.append(Part(node, parent))
         piece = self._node(node, source, touched)
-        labels = tuple(Label(name, (*parts, number), effect) for name, parts, effect in piece.labels)
-        return replace(piece, labels=labels)
+        return _with_part(piece, number)
+
+    def _each_covariate(self, node: Node, source: Source, pieces: list[Columns]) -> Columns:
+        if source is self._top and len(pieces) > 1:
+            self.parts += [Part(node, self._part, piece.labels[0].name) for piece in pieces]
+            pieces = [_with_part(piece, k) for k, piece in enumerate(pieces, len(self.parts) - len(pieces))]
+        return algebra.side_by_side(pieces)
 
     def _product(self, left: Columns, right: Columns, sign: str, place: Place) -> Columns:
         if _is_random(left) and _is_random(right):
@@ -149,7 +155,7 @@ class Evaluator:
         if meaning == "x":
             covariates = self.scope.covariates(term, source)
             self._afford(len(covariates), len(covariates) * self.space.size, place)
-            return algebra.side_by_side([self._bare(*item, place, touched) for item in covariates])
+            return self._each_covariate(term, source, [self._bare(*item, place, touched) for item in covariates])
         if meaning == "xind":
             return self._individual_covariates(term, source)
         if meaning in ("i", "ind", "firste", "nexte", "others"):
@@ -236,7 +242,7 @@ class Evaluator:
                 continue
             covariates = self.scope.covariates(term, home)
             self._afford(len(covariates), len(covariates) * len(result.row), place)
-            result = algebra.side_by_side([_weighted(result, text, *item, place) for item in covariates])
+            result = self._each_covariate(node, source, [_weighted(result, text, *item, place) for item in covariates])
         return result
 
     def _covariate_term(self, node: Node, source: Source) -> tuple[Term, Source]:
@@ -289,6 +295,12 @@ def _weighted(levels: Columns, text: str, name: str, covariate: Covariate, place
     label = Label(algebra.shorten(f"{text}*{name}"), parts)
     values = levels.value * np.array(covariate.values)[levels.column]
     return Columns((label,), levels.row, np.zeros_like(levels.row), levels.monomial, values).merged()
+
+
+def _with_part(columns: Columns, number: int) -> Columns:
+    return replace(
+        columns, labels=tuple(Label(name, (*parts, number), effect) for name, parts, effect in columns.labels)
+    )
 
 
 def _is_random(columns: Columns) -> bool:

@@ -74,7 +74,7 @@ def _certain_value(draft: Draft, rows: np.ndarray, reached: Flags, unseen: Flags
     return None
 
 
-def warn_of_tied_captures(drafts: Sequence[Draft], fixed: dict[int, Fixed]) -> None:
+def warn_of_first_captures(drafts: Sequence[Draft], fixed: dict[int, Fixed]) -> None:
     for draft, reached, unseen in _event_steps(drafts):
         columns, space, layout = draft.columns, draft.space, draft.space.layout
         decides = reached & np.isin(layout.rows, layout.rows[unseen]) & np.isin(layout.rows, layout.rows[~unseen])
@@ -88,3 +88,18 @@ def warn_of_tied_captures(drafts: Sequence[Draft], fixed: dict[int, Fixed]) -> N
                 f"beta {draft.first_beta + tied[0] + 1}, {draft.names[tied[0]]}, ties first captures to "
                 "recaptures, which biases detection upwards; the usual form is firste+nexte.[...]"
             )
+        _warn_of_even_split(draft, reached & ~unseen, columns.row[free])
+
+
+def _warn_of_even_split(draft: Draft, seen: Flags, estimated: np.ndarray) -> None:
+    """Several cells of one row that are certain, and that no free beta tells apart, share the row equally."""
+    space, layout = draft.space, draft.space.layout
+    even = draft.certain & np.tile(seen, len(space.first)) & np.repeat(space.age == 0, space.cells)
+    same_row = layout.rows[:, None] == np.arange(len(layout.row_names))
+    varied = np.isin(np.arange(space.size), estimated) | (np.bincount(draft.columns.row, minlength=space.size) > 1)
+    count, told_apart = (flags.reshape(-1, space.cells) @ same_row.astype(int) for flags in (even, even & varied))
+    if len(rows := np.flatnonzero(((count > 1) & (told_apart == 0)).any(axis=0))):
+        draft.remarks.warn(
+            f"at first capture, row {rows[0] + 1} is shared equally among its events, which is seldom true; "
+            "give the choice of event a second step of its own"
+        )

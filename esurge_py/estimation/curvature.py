@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from esurge_py.design.arrays import Flags, Floats
-from esurge_py.design.probabilities import log_jacobian, probabilities
+from esurge_py.estimation.boundaries import Boundary
 from esurge_py.estimation.constrained import Region
 from esurge_py.estimation.fit import Curvature, Status
 from esurge_py.estimation.inference import NEAR_BOUNDARY, TRACE, is_swamped
@@ -17,28 +17,34 @@ _FLATTEST = 1e-8
 
 
 class Shape(NamedTuple):
-    """The likelihood around a fit, in the problem's coordinates."""
+    """The likelihood around a fit, in the problem's coordinates. Each column is as long as its standard error."""
 
     hessian: Floats
-    covariance: Floats
-    flat_axes: Floats  # orthonormal columns
-    flat_errors: Floats  # the standard error along each
+    curved: Floats
+    outward: Floats  # flat, and moving vanishing probabilities only
+    level: Floats  # the other flat directions
     saddle: bool
 
 
 def local_shape(problem: Problem, outcome: Outcome, rank: Rank) -> Shape:
     objective, position = problem.objective(outcome.level), outcome.point.position
-    hessian = objective.hessian(position)
-    face = Region(objective).face(position) if problem.design.spec.link == "identity" else np.eye(len(position))
+    hessian, identity = objective.hessian(position), problem.design.spec.link == "identity"
+    face = Region(objective).face(position) if identity else np.eye(len(position))
     curvatures, axes = np.linalg.eigh(face.T @ hessian @ face)
     axes = face @ axes
     least = max(_FLAT, 3 * objective.hessian_noise * curvatures.max(initial=0))
     flat = curvatures < least
     # Short of the exact minimum a redundant direction is not quite flat, but there are as many as the rank lacks.
     flat[np.argsort(np.abs(curvatures))[: max(0, len(curvatures) - rank.rank)]] = True
-    covariance = (axes[:, ~flat] / curvatures[~flat]) @ axes[:, ~flat].T
-    errors = 1 / np.sqrt(np.clip(curvatures[flat], _FLATTEST, least))
-    return Shape(hessian, covariance, axes[:, flat], errors, bool((curvatures < -100 * least).any()))
+    outward, level = (axes[:, :0], axes[:, flat]) if identity else Boundary(objective, position).split(axes[:, flat])
+    slight, turned = np.linalg.eigh(level.T @ hessian @ level)
+    return Shape(
+        hessian=hessian,
+        curved=axes[:, ~flat] / np.sqrt(curvatures[~flat]),
+        outward=outward / np.sqrt(_FLAT),
+        level=level @ turned / np.sqrt(np.clip(slight, _FLATTEST, least)),
+        saddle=bool((curvatures < -100 * least).any()),
+    )
 
 
 def saved_curvature(problem: Problem, outcome: Outcome, shape: Shape, seconds: float) -> Curvature:
@@ -54,45 +60,39 @@ def saved_curvature(problem: Problem, outcome: Outcome, shape: Shape, seconds: f
     basis = sign[:, None] * coordinates.basis
     return Curvature(
         hessian=hessian.tolist(),
-        covariance=(basis @ shape.covariance @ basis.T).tolist(),
-        flat=(basis @ (shape.flat_axes * shape.flat_errors)).T.tolist(),
+        root=(basis @ shape.curved).T.tolist(),
+        flat=(basis @ np.hstack([shape.outward, shape.level])).T.tolist(),
         seconds=seconds,
     )
 
 
-def beta_statuses(problem: Problem, outcome: Outcome, rank: Rank, shape: Shape | None) -> tuple[Status, ...]:
-    design, position = problem.design, outcome.point.position
-    basis = problem.coordinates.basis
+def outward_axes(problem: Problem, outcome: Outcome, shape: Shape | None) -> Floats:
+    """Unit directions that move only vanishing probabilities; with a Hessian, only the flat ones."""
+    axes = np.eye(len(problem.coordinates))
+    if shape:
+        return shape.outward * np.sqrt(_FLAT)
+    if problem.design.spec.link == "identity":
+        return axes[:, :0]
+    return Boundary(problem.objective(outcome.level), outcome.point.position).split(axes)[0]
+
+
+def beta_statuses(
+    problem: Problem, outcome: Outcome, redundant_axes: Floats, outward: Floats, shape: Shape | None
+) -> tuple[Status, ...]:
+    design, basis = problem.design, problem.coordinates.basis
     basis = basis / np.maximum(np.linalg.norm(basis, axis=1, keepdims=True), 1e-300)
-    redundant = np.linalg.norm(basis @ rank.null, axis=1) > TRACE
-    boundary = np.zeros(len(design.betas), dtype=bool)
-    boundary[design.free] = problem.coordinates.random & (np.abs(position) < NEAR_BOUNDARY)
-    if shape is None:  # with no Hessian, take as flat what moves only vanishing probabilities
-        outward = _boundary_axes(problem, position, np.eye(len(position)))
-        boundary |= (np.linalg.norm(basis @ outward, axis=1) > 0.1) & ~design.random
-    else:
-        variances = np.einsum("ij,ij->i", basis @ shape.covariance, basis)
-        flat = basis @ shape.flat_axes
-        swamped = is_swamped(variances, np.square(flat * shape.flat_errors).sum(axis=1), 1)
-        outward = _boundary_axes(problem, position, shape.flat_axes)
-        inward = np.linalg.norm(flat - flat @ outward @ outward.T, axis=1) > 0.1 * np.linalg.norm(flat, axis=1)
-        redundant |= swamped & inward & ~boundary
-        boundary |= swamped | (variances < 1e-20)  # no variance is left on an edge of the identity link
+
+    def variances(directions: Floats) -> Floats:
+        return np.square(basis @ directions).sum(axis=1)
+
+    redundant, at_zero = variances(redundant_axes) > TRACE**2, np.zeros(len(design.betas), dtype=bool)
+    at_zero[design.free] = problem.coordinates.random & (np.abs(outcome.point.position) < NEAR_BOUNDARY)
+    boundary = at_zero | ((variances(outward) > 1e-4) & ~design.random)
+    if shape:
+        redundant |= is_swamped(variances(shape.curved), variances(shape.level), 1) & ~at_zero
+        boundary |= variances(shape.curved) < 1e-20  # no variance is left on an edge of the identity link
     return tuple(_status(*flags) for flags in zip(design.free, redundant, boundary, strict=True))
 
 
 def _status(free: Flags, redundant: Flags, boundary: Flags) -> Status:
     return "fixed" if not free else "not estimable" if redundant else "boundary" if boundary else "ok"
-
-
-def _boundary_axes(problem: Problem, position: Floats, axes: Floats) -> Floats:
-    """As columns, the combinations of these axes that move vanishing probabilities and no others."""
-    design, coefficients = problem.design, problem.coordinates.coefficients(position)
-    tiny = design.links.open & (probabilities(design, coefficients) < NEAR_BOUNDARY)
-    if design.spec.link == "identity" or not tiny.any() or not axes.size:
-        return np.zeros((axes.shape[1], 0))
-    moves = log_jacobian(design, coefficients) @ problem.coordinates.basis @ axes
-    inner, combinations = np.linalg.eigh(moves[~tiny].T @ moves[~tiny])
-    combinations = combinations[:, inner < 1e-4]
-    outer, among = np.linalg.eigh(combinations.T @ moves[tiny].T @ moves[tiny] @ combinations)
-    return combinations @ among[:, outer > 1e-2]

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from esurge_py.design.arrays import Floats
-from esurge_py.design.probabilities import log_jacobian, probabilities
+from esurge_py.estimation.boundaries import Boundary
 from esurge_py.estimation.objective import Objective
 
 _GRADIENT_AIM = 1e-5
@@ -38,7 +38,9 @@ def descend(objective: Objective, position: Floats, budget: int, ridge: float = 
         return point
     while point.iterations < budget:
         point, soft = polish(objective, _rescaled_descent(objective, point, budget, ridge), budget)
-        better = _leave_boundary(objective, point, soft) if point.iterations < budget else None
+        if not soft.size or point.iterations >= budget:
+            break
+        better = Boundary(objective, point.position).lower_position(soft, point.value)
         if better is None:
             break
         point, ridge = Point(better, *objective(better), point.iterations + 1), 0.0
@@ -146,31 +148,3 @@ def _soft_step(objective: Objective, point: Point, axes: Floats, curvatures: Flo
             position = point.position + best * step
             return Point(position, *objective(position), point.iterations)
     return point
-
-
-def _leave_boundary(objective: Objective, point: Point, soft_axes: Floats) -> Floats | None:
-    """A lower position, found by raising a vanishing probability, if there is one.
-
-    The logit's gradient vanishes near 0 and 1 whichever way the likelihood slopes, so an overshoot looks converged.
-    """
-    if not soft_axes.size:
-        return None
-    design, coefficients = objective.likelihood.design, objective.coefficients(point.position)
-    values = probabilities(design, coefficients)
-    tiny = np.flatnonzero(design.links.open & (values < 1e-4))
-    rises = log_jacobian(design, coefficients)[tiny] @ objective.basis @ soft_axes
-    tried: list[Floats] = []
-    best, lowest = None, point.value - 1e-5
-    for value, rise in sorted(zip(values[tiny].tolist(), rises, strict=True), key=lambda pair: -pair[0]):
-        size = np.linalg.norm(rise)
-        if size < 1e-2 or any(rise @ other > 0.999 * size for other in tried):
-            continue
-        tried.append(rise / size)
-        for aim in (1e-3, 3e-2):
-            position = point.position + soft_axes @ rise * (math.log(aim / max(value, 1e-300)) / size**2)
-            reached = objective.value(position)
-            if reached >= point.value:
-                break
-            if reached < lowest:
-                best, lowest = position, reached
-    return best

@@ -61,7 +61,10 @@ class Search(Struct, frozen=True, kw_only=True):
 
 
 class Redundancy(Struct, frozen=True, kw_only=True):
-    """From the point `coefficients`, no history's probability changes along any of the `directions`."""
+    """From the point `coefficients`, no history's probability changes along the `directions` that the rank lacks.
+
+    After those come the directions that are idle only because other probabilities are estimated at zero.
+    """
 
     coefficients: tuple[float, ...] = ()
     directions: Matrix = []
@@ -71,9 +74,15 @@ class Curvature(Struct, frozen=True, kw_only=True):
     """By the coefficients of all betas, with zeros for the fixed ones, and not scaled by c-hat."""
 
     hessian: Matrix  # of minus the log-likelihood; by the betas themselves, as E-SURGE gives it
-    covariance: Matrix  # a generalized inverse that leaves out the flat directions
-    flat: Matrix  # those directions, each as long as the standard error that it would have
+    root: Matrix  # independent directions, each as long as its standard error
+    flat: Matrix  # the directions left out of those, likewise
     seconds: float = 0.0
+
+    @property
+    def covariance(self) -> np.ndarray:
+        """A generalized inverse of the Hessian. For a function's variance use `root`, in which nothing cancels."""
+        root = np.array(self.root).reshape(len(self.root), len(self.hessian))
+        return root.T @ root
 
 
 class Fit(Struct, frozen=True, kw_only=True):

@@ -2,9 +2,11 @@
 
 import math
 import time
+from collections.abc import Iterator
 from dataclasses import replace
 
 import msgspec
+import numpy as np
 
 from esurge_py.data.histories import Histories
 from esurge_py.design.arrays import Floats
@@ -17,7 +19,8 @@ from esurge_py.design.transfer import transfer
 from esurge_py.engine.quadrature import PLAIN
 from esurge_py.errors import FitError, InputError
 from esurge_py.estimation import starts
-from esurge_py.estimation.curvature import beta_statuses, local_shape, saved_curvature
+from esurge_py.estimation.boundaries import Boundary
+from esurge_py.estimation.curvature import Shape, beta_statuses, local_shape, outward_axes, saved_curvature
 from esurge_py.estimation.fit import DataSummary, Fit, Redundancy, Search
 from esurge_py.estimation.inference import Inference
 from esurge_py.estimation.problem import QUADRATURE_TOLERANCE, Outcome, Problem, single_threaded
@@ -25,6 +28,7 @@ from esurge_py.estimation.rank import numerical_rank
 from esurge_py.estimation.verdict import fit_warnings, twin_notes
 from esurge_py.project.spec import ModelSpec
 
+_ROUGH = 1e-8
 _CONVERGED = 1e-3  # the largest gradient, per unit of the link scale; a polished fit is near 1e-6
 
 
@@ -51,9 +55,13 @@ def _fit(problem: Problem, mapper: starts.Mapper) -> Fit:
         began = time.perf_counter()
         shape = local_shape(problem, outcome, rank)
         curvature = saved_curvature(problem, outcome, shape, time.perf_counter() - began)
+    outward, redundant = outward_axes(problem, outcome, shape), rank.null
+    if outward.size and search.starts:
+        boundary = Boundary(problem.objective(outcome.level), outcome.point.position)
+        redundant = np.hstack([redundant, boundary.idle_directions(outward, outcome.point.value)])
     redundancy = Redundancy(
-        coefficients=tuple(coordinates.coefficients(rank.position).tolist()) if rank.null.size else (),
-        directions=(coordinates.basis @ rank.null).T.tolist(),
+        coefficients=tuple(coordinates.coefficients(rank.position).tolist()) if redundant.size else (),
+        directions=(coordinates.basis @ redundant).T.tolist(),
     )
     betas = design.to_betas(coordinates.coefficients(outcome.point.position) if search.minima else start)
     fit = Fit(
@@ -62,7 +70,7 @@ def _fit(problem: Problem, mapper: starts.Mapper) -> Fit:
         deviance=max(0.0, outcome.deviance),
         rank=rank.rank,
         betas=tuple(betas.tolist()),
-        statuses=beta_statuses(problem, outcome, rank, shape),
+        statuses=beta_statuses(problem, outcome, redundant, outward, shape),
         start=tuple(design.to_betas(start).tolist()),
         covariate_means=design.covariate_means,
         search=search,
@@ -72,12 +80,26 @@ def _fit(problem: Problem, mapper: starts.Mapper) -> Fit:
         notes=(),
     )
     inference = Inference(fit, design=design)
-    warnings = [*design.warnings, *fit_warnings(inference, bool(shape and shape.saddle))]
+    warnings = (
+        *design.warnings,
+        *fit_warnings(inference, bool(shape and shape.saddle)),
+        *_numerical_warnings(problem, outcome, shape, rank.rank),
+    )
+    return msgspec.structs.replace(fit, warnings=warnings, notes=(*design.notes, *twin_notes(inference, best)))
+
+
+def _numerical_warnings(problem: Problem, outcome: Outcome, shape: Shape | None, rank: int) -> Iterator[str]:
     if outcome.quadrature_error > QUADRATURE_TOLERANCE:
         cause = "an SD is probably very large" if outcome.level != PLAIN else 'use quadrature = "auto"'
         error = f"the deviance may be off by {outcome.quadrature_error:.2g}"
-        warnings.append(f"the random effects are not integrated accurately: {error}; {cause}")
-    return msgspec.structs.replace(fit, warnings=tuple(warnings), notes=(*design.notes, *twin_notes(inference, best)))
+        yield f"the random effects are not integrated accurately: {error}; {cause}"
+    if problem.coordinates.rounding > _ROUGH:
+        yield "the covariates are so nearly collinear that digits are lost; centre them before taking powers"
+    if shape and not shape.saddle and shape.level.shape[1] > len(problem.coordinates) - rank:
+        yield (
+            "this optimum is flat in more ways than the model itself is, as when two hidden classes coincide or a "
+            "state is never reached; errors that involve such classes are arbitrary, so prefer a simpler model"
+        )
 
 
 def _search(problem: Problem, start: Floats, mapper: starts.Mapper) -> tuple[Outcome, Search, list[Floats]]:

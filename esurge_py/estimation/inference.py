@@ -76,9 +76,22 @@ class Inference:
         return np.array(matrix).reshape(len(matrix), len(self.coefficients))
 
     @cached_property
+    def root(self) -> Floats:
+        """(directions, betas), scaled by c-hat. Raises an `InputError` if there is no Hessian.
+
+        Functions with the gradients G have the covariance (G @ root.T) @ (G @ root.T).T. Going through the betas'
+        own covariance would lose every digit when covariates are nearly collinear.
+        """
+        return np.sqrt(self.c_hat) * self._rows(self._curvature().root)
+
+    def covariance_of(self, slopes: Floats) -> Floats:
+        """Of functions whose gradients by the coefficients are these rows."""
+        spread = slopes @ self.root.T
+        return spread @ spread.T
+
+    @cached_property
     def covariance(self) -> Floats:
-        """Of the coefficients, scaled by c-hat. Raises an `InputError` if there is no Hessian."""
-        return self.c_hat * self._rows(self._curvature().covariance)
+        return self.root.T @ self.root
 
     @cached_property
     def flat(self) -> Floats:
@@ -94,7 +107,7 @@ class Inference:
     def pseudo_inverse(self) -> Floats:
         """E-SURGE's Var-Cov: the Hessian's pseudo-inverse, not scaled by c-hat."""
         free, stretch = self.design.free, self._stretch
-        covariance = (self.covariance / self.c_hat * np.outer(stretch, stretch))[np.ix_(free, free)]
+        covariance = self.covariance_of(np.diag(stretch)[free]) / self.c_hat
         flat = (self.flat * stretch)[:, free]
         flat[:, np.array(self.fit.statuses)[free] == "ok"] = 0  # only rounding, so their variances stay exact
         projector = np.eye(len(covariance)) - np.linalg.pinv(flat) @ flat
@@ -108,8 +121,8 @@ class Inference:
 
     def _coefficient_errors(self) -> Floats:
         usable = np.array(self.fit.statuses, dtype=object) == "ok"
-        variances = np.diag(self.covariance) if self.fit.curvature else np.full(len(usable), np.nan)
-        return np.sqrt(np.where(usable, np.maximum(variances, 0), np.nan))
+        variances = np.square(self.root).sum(axis=0) if self.fit.curvature else np.full(len(usable), np.nan)
+        return np.sqrt(np.where(usable, variances, np.nan))
 
     def betas(self) -> Estimates:
         value, se = beta_values(self.design, np.array(self.fit.betas)), self._coefficient_errors() * self._stretch
@@ -146,7 +159,7 @@ class Inference:
         design = self.design
         slopes, least = jacobian(design, self.coefficients, features) * free, np.minimum(value, rest)
         if self.fit.curvature:
-            variance = np.maximum(np.einsum("ij,ij->i", slopes @ self.covariance, slopes), 0)
+            variance = np.square(slopes @ self.root.T).sum(axis=1)
             loose = is_swamped(variance, np.square(slopes @ self.flat.T).sum(axis=1), value * rest)
         else:
             variance = np.full(len(value), np.nan)

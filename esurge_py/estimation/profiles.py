@@ -92,7 +92,7 @@ class _Walk:
         self._problem, self._target, self._fit = problem, target, inference.fit
         self._level = inference.fit.search.quadrature_level
         self.estimate, slope = target.measure(inference.coefficients)
-        variance = float(slope @ inference.covariance @ slope) if inference.fit.curvature else 0
+        variance = float(np.square(inference.root @ slope).sum()) if inference.fit.curvature else 0
         self.scale = min(target.unit, math.sqrt(variance)) if variance > (1e-4 * target.unit) ** 2 else target.unit / 4
         self.points = {self.estimate: (self._fit.deviance, problem.coordinates.position(inference.coefficients))}
 

@@ -209,3 +209,21 @@ def test_selections():
         chosen("phi: f(3)")
     with pytest.raises(InputError, match="Did you mean 'phi'"):
         chosen("phy")
+
+
+def test_one_of_several_covariates_that_vanishes_is_named():
+    (warning,) = build_design(model(phi="i+t*x", covariates={"rain": [1, 2, 3, 5], "double": [2, 4, 6, 10]})).warnings
+    assert "no beta is left for t*x(double)" in warning
+
+
+@pytest.mark.parametrize(("sentence", "warned"), [("firste+nexte.to", True), ("firste+firste.to(2)+nexte.to", False)])
+def test_an_even_split_of_first_captures_draws_a_warning(sentence, warned):
+    warnings = build_design(model((*CJS[:2], ("event", "p", "* p u; * - -")), p=sentence)).warnings
+    assert ["shared equally" in warning for warning in warnings] == [True] * warned
+
+
+@pytest.mark.parametrize(("pattern", "warned"), [("* d; - *", True), ("s *; - *", False)])
+def test_mortality_per_unit_time_draws_a_warning(pattern, warned):
+    steps = (CJS[0], ("transition", "phi", pattern), CJS[2])
+    warnings = build_design(model(steps, 3, per_unit_time=["phi"], sampling={"intervals": (1.0, 2.0)})).warnings
+    assert ["chance of dying" in warning for warning in warnings] == [True] * warned

@@ -296,3 +296,28 @@ def test_a_redundant_parameter_has_a_flat_profile():
     product = inference.reported.value[slots[1]] * inference.reported.value[slots[-1]]
     low, high = profile(inference, data, "slot", slots[1]).flat
     assert product - 0.002 < low < product + 0.15 and high > 0.999
+
+
+def test_a_cubic_in_calendar_years_has_the_errors_of_a_centred_one():
+    def fitted(years):
+        spec = model(occasions=9, phi="i+t*x", covariates={f"x{k}": years**k for k in (1, 2, 3)}, options=ONE)
+        return fit_model(spec, simulated(spec, 3000, 0.7, 0.6))
+
+    raw, centred = fitted(np.arange(2001.0, 2009)), fitted(np.arange(-4.0, 4))
+    assert reduced(raw).se == pytest.approx(reduced(centred).se, rel=1e-3)
+    assert "centre them" in raw.warnings[0] and centred.warnings == ()
+
+
+@pytest.mark.parametrize("hessian", [True, False])
+def test_a_group_that_is_never_seen_again_is_not_said_to_have_died(hessian):
+    spec = model(groups=2, phi="g", p="firste+nexte.g", options={"hessian": hessian})
+    events = np.vstack([cjs_events(np.random.default_rng(1), 300, 5, 0.7, 0.6), np.tile(np.eye(5)[:4], (3, 1))])
+    fit = fit_model(spec, histories(spec, events, groups=[0] * 300 + [1] * 12))
+    assert list(reduced(fit).status) == ["ok", "not estimable", "fixed", "ok", "not estimable"]
+
+
+def test_a_mixture_whose_classes_coincide_is_pointed_out():
+    spec = model(MIXTURE, 4, phi="f", fix=["p: nexte = 1"], options=ONE)
+    fit = fit_model(spec, histories(spec, ["1000", "1100", "1110", "1111"], [20, 30, 30, 20]))
+    assert (fit.statuses[0], fit.rank) == ("not estimable", 3)
+    assert "hidden classes coincide" in fit.warnings[-1]
