@@ -1,11 +1,12 @@
 """The one error hierarchy, and the source positions that input errors point to."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from msgspec import Struct
 
 _SHOWN_WIDTH = 100
+_LISTED = 6
 
 
 class Place(Struct, frozen=True):
@@ -84,3 +85,8 @@ def suggestion(name: str, known: Iterable[str]) -> str:
         return f"Did you mean '{names[nearest[0]]}'?"
     listed = list(names.values())
     return f"Choose from: {', '.join(listed[:20])}{', ...' * (len(listed) > 20)}." if listed else ""
+
+
+def some_of(names: Sequence[str]) -> str:
+    """The first few, for a message."""
+    return "; ".join(names[:_LISTED]) + f"; and {len(names) - _LISTED} more" * (len(names) > _LISTED)

@@ -4,9 +4,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Literal
 
-from esurge_py.analysis.bootstrap import bootstrap_tables, replicate_table
-from esurge_py.analysis.refits import Refit, label_notes, refit_warnings
-from esurge_py.analysis.truth import fitted_truth
+from esurge_py.analysis.simulation.bootstrap import bootstrap_tables, replicate_table
+from esurge_py.analysis.simulation.refits import Refit, label_notes, refit_warnings
+from esurge_py.analysis.simulation.truth import fitted_truth
 from esurge_py.api.inputs import Starts, one_of, seed_or_default
 from esurge_py.api.output import Output
 from esurge_py.api.replicating import Replicated, model_folder, refitting_spec, run_options, saved

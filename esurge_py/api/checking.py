@@ -12,11 +12,11 @@ from esurge_py.design.feasibility import check_histories
 from esurge_py.design.model import Design
 from esurge_py.estimation.fit import DataSummary
 from esurge_py.files import atomic
-from esurge_py.reports.document import data_record, unfitted_record
+from esurge_py.reports.json_document import data_record, unfitted_record
 from esurge_py.reports.matrices import matrix_table
 from esurge_py.reports.saved import RESULTS_FOLDER, file_stems
 from esurge_py.reports.summary import data_text, design_text
-from esurge_py.reports.tables import csv_bytes
+from esurge_py.reports.table_files import csv_bytes
 
 
 @dataclass(frozen=True, repr=False)

@@ -6,9 +6,9 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
-from esurge_py.analysis import comparison
-from esurge_py.analysis.averaging import average_table, derived_average_table, shared_steps
-from esurge_py.analysis.ranking import CRITERIA, Criterion, model_table
+from esurge_py.analysis.multimodel import comparison
+from esurge_py.analysis.multimodel.averaging import average_table, derived_average_table, shared_steps
+from esurge_py.analysis.multimodel.ranking import CRITERIA, Criterion, model_table
 from esurge_py.api import deriving
 from esurge_py.api.inputs import names_of, number_between, one_of
 from esurge_py.api.output import Output

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from esurge_py.analysis.decoding import decode_fit
+from esurge_py.analysis.decoding.tables import decode_fit
 from esurge_py.api.output import Output
 from esurge_py.api.results import Results
 from esurge_py.reports.terminal import output_text

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from esurge_py import limits
-from esurge_py.analysis.ranking import incomparable, model_table
+from esurge_py.analysis.multimodel.ranking import incomparable, model_table
 from esurge_py.analysis.table import FORMAT, Table
 from esurge_py.api.inputs import Starts, names_of, open_project, require_data, whole_number, with_options
 from esurge_py.errors import EsurgeError
@@ -14,7 +14,7 @@ from esurge_py.estimation.fit import DataSummary, Fit
 from esurge_py.estimation.inference import Inference
 from esurge_py.project.load import Project
 from esurge_py.project.spec import ModelSpec, Sampling
-from esurge_py.reports.document import data_record, model_record
+from esurge_py.reports.json_document import data_record, model_record
 from esurge_py.reports.saved import RESULTS_FOLDER, Origin
 from esurge_py.reports.summary import data_text, fit_text, ranking_text
 from esurge_py.runs.batch import Batch

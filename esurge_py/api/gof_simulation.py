@@ -7,9 +7,9 @@ from esurge_py import limits
 from esurge_py.analysis.gof import simulated
 from esurge_py.analysis.gof.deviance import saturated_deviance
 from esurge_py.analysis.gof.simulated import Deviance
-from esurge_py.analysis.refits import Refit
+from esurge_py.analysis.simulation.refits import Refit
+from esurge_py.analysis.simulation.truth import fitted_truth
 from esurge_py.analysis.table import Table
-from esurge_py.analysis.truth import fitted_truth
 from esurge_py.api.inputs import Starts, with_options
 from esurge_py.api.replicating import Replicated, model_folder, refitting_spec, saved
 from esurge_py.api.results import Results

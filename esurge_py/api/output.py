@@ -35,7 +35,7 @@ class Output(Findings):
 
     def save(self, file: str | Path) -> list[Path]:
         """What `--out FILE` does: write the tables to a .xlsx file, or each to a .csv file. Returns the files."""
-        from esurge_py.reports.tables import save_output
+        from esurge_py.reports.table_files import save_output
 
         return save_output(self, Path(file))
 

@@ -7,11 +7,11 @@ from typing import get_args
 
 import numpy as np
 
-from esurge_py.analysis import regression
-from esurge_py.analysis.covariate_table import matched_covariates
 from esurge_py.analysis.derived.uncertainty import covariance_table
 from esurge_py.analysis.estimates import cell_columns, name_columns
-from esurge_py.analysis.regression import Scale
+from esurge_py.analysis.regression import least_squares
+from esurge_py.analysis.regression.covariates import matched_covariates
+from esurge_py.analysis.regression.least_squares import Scale
 from esurge_py.analysis.table import Table
 from esurge_py.api.inputs import names_of, number_between, one_of
 from esurge_py.api.output import Output
@@ -58,7 +58,7 @@ def regress(
     number_between("c_hat", c_hat, 0)
     opened = Results(results, model)
     inference = Inference(opened.one(), c_hat)
-    design, responses = inference.design, regression.selected_responses(inference, Source(selection), drop_boundary)
+    design, responses = inference.design, least_squares.selected_responses(inference, Source(selection), drop_boundary)
     identity, estimates = cell_columns(design, responses.first), responses.estimates
     settings = {"model": inference.fit.name, "c_hat": inference.c_hat}
     warnings = [*opened.warnings, *responses.warnings]
@@ -68,14 +68,14 @@ def regress(
         )
         note = "Save this table with --out FILE, add a column for each covariate, and give it as --covariates FILE."
         return _Regression({"estimates": Table.of(blank)}, settings, (note,), tuple(warnings))
-    values, covariance, about = regression.response_moments(inference, responses, scale, ridge or 0)
+    values, covariance, about = least_squares.response_moments(inference, responses, scale, ridge or 0)
     matched = matched_covariates(read_table(Path(covariates)), design, responses, names_of(use))
-    rounds = regression.backward_selection(values, covariance, matched.covariates, alpha if backward else 1)
+    rounds = least_squares.backward_selection(values, covariance, matched.covariates, alpha if backward else 1)
     final = rounds[-1]
     used = {"response": values, "se": np.sqrt(np.diag(covariance)), "fitted": final.fitted, "status": estimates.status}
     tables = {
         "coefficients": final.table(),
-        **({"backward_selection": regression.rounds_table(rounds)} if backward else {}),
+        **({"backward_selection": least_squares.rounds_table(rounds)} if backward else {}),
         "estimates": Table.of(identity | used | {"line": matched.lines}),
         "covariance": covariance_table(final.terms, final.covariance),
     }

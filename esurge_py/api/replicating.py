@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from esurge_py import limits
-from esurge_py.analysis.refits import starting_at
+from esurge_py.analysis.simulation.refits import starting_at
 from esurge_py.analysis.table import Findings, Table
 from esurge_py.api.inputs import Starts, whole_number, with_options
 from esurge_py.api.output import Output
@@ -13,7 +13,7 @@ from esurge_py.estimation.inference import Inference
 from esurge_py.files import atomic
 from esurge_py.project.spec import ModelSpec
 from esurge_py.reports.saved import file_stems
-from esurge_py.reports.tables import csv_bytes, save_output
+from esurge_py.reports.table_files import csv_bytes, save_output
 from esurge_py.runs.replicates import RunOptions
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from esurge_py.analysis.ranking import incomparable, model_table
+from esurge_py.analysis.multimodel.ranking import incomparable, model_table
 from esurge_py.analysis.table import FORMAT
 from esurge_py.api.inputs import names_of
 from esurge_py.api.results import Results

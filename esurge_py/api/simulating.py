@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from esurge_py.analysis.simulation.truth import Truth, fitted_truth, replicate_random, stated_truth
 from esurge_py.analysis.table import FORMAT
-from esurge_py.analysis.truth import Truth, fitted_truth, replicate_random, stated_truth
 from esurge_py.api.inputs import whole_number
 from esurge_py.api.results import Results
 from esurge_py.data.histories import Histories

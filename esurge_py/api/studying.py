@@ -4,11 +4,11 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from esurge_py.analysis.ranking import CRITERIA, Criterion
-from esurge_py.analysis.refits import Refit, label_notes, refit_warnings
-from esurge_py.analysis.study import Study, StudyReplicate, started_from_truth
+from esurge_py.analysis.multimodel.ranking import CRITERIA, Criterion
+from esurge_py.analysis.simulation.refits import Refit, label_notes, refit_warnings
+from esurge_py.analysis.simulation.study import Study, StudyReplicate, started_from_truth
+from esurge_py.analysis.simulation.truth import replicate_random
 from esurge_py.analysis.table import Table
-from esurge_py.analysis.truth import replicate_random
 from esurge_py.api.inputs import Starts, names_of, one_of, with_options
 from esurge_py.api.output import Output
 from esurge_py.api.replicating import Replicated, run_options, saved

@@ -32,7 +32,7 @@ def _no_hessian(_context: click.Context, _option: click.Parameter, given: bool) 
 
 def _table_path(_context: click.Context, _option: click.Parameter, path: Path | None) -> Path | None:
     if path:  # before any long computation
-        from esurge_py.reports.tables import check_table_path
+        from esurge_py.reports.table_files import check_table_path
 
         check_table_path(path)
     return path
@@ -80,7 +80,7 @@ def note(text: str) -> None:
 
 def show(result: "Result", as_json: bool) -> None:
     if as_json:
-        from esurge_py.reports.document import json_text
+        from esurge_py.reports.json_document import json_text
 
         click.echo(json_text(result.to_dict()))
     else:

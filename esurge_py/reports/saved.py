@@ -14,7 +14,7 @@ from esurge_py.analysis.table import FORMAT
 from esurge_py.errors import InputError, Place
 from esurge_py.estimation.fit import Fit
 from esurge_py.estimation.inference import Inference
-from esurge_py.reports.document import data_record, model_record
+from esurge_py.reports.json_document import data_record, model_record
 
 RESULTS_FOLDER = "results"
 TABLE_STEM = "models"

@@ -7,10 +7,10 @@ import numpy as np
 
 from esurge_py.analysis.gof.deviance import saturated_deviance
 from esurge_py.analysis.gof.simulated import Deviance
-from esurge_py.analysis.importance import importance_values
-from esurge_py.analysis.refits import Refit, Values
-from esurge_py.analysis.study import StudyReplicate
-from esurge_py.analysis.truth import Truth, replicate_random
+from esurge_py.analysis.multimodel.importance import importance_values
+from esurge_py.analysis.simulation.refits import Refit, Values
+from esurge_py.analysis.simulation.study import StudyReplicate
+from esurge_py.analysis.simulation.truth import Truth, replicate_random
 from esurge_py.data.histories import Histories
 from esurge_py.design.arrays import Integers
 from esurge_py.design.cells import reduced_cells

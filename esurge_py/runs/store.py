@@ -12,7 +12,7 @@ from esurge_py.estimation.inference import Inference
 from esurge_py.files import atomic
 from esurge_py.project.load import Project
 from esurge_py.reports.saved import TABLE_STEM, Origin, encode_saved, file_stems, read_folder
-from esurge_py.reports.tables import csv_bytes, workbook_bytes
+from esurge_py.reports.table_files import csv_bytes, workbook_bytes
 
 _REPORTS = (".xlsx", ".out")
 

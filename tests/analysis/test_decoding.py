@@ -10,11 +10,13 @@ from msgspec.structs import replace
 from scipy.optimize import minimize_scalar
 from scipy.special import expit
 
-from esurge_py.analysis import decoding, decoding_passes
+from esurge_py.analysis.decoding import passes
+from esurge_py.analysis.decoding.tables import decode_fit
 from esurge_py.api.decoding import decode
 from esurge_py.api.fitting import fit
 from esurge_py.api.results import Results
 from esurge_py.estimation.fit import Redundancy
+from tests.support.projects import CJS_STEPS
 
 STATES = ["resting", "breeding", "dead"]
 INTERVALS = [1, 0.5, 2, 1]
@@ -152,28 +154,21 @@ def test_everything_equals_a_sum_over_all_paths(tmp_path, conditioning, extra):
 
 def test_chunks_change_nothing(tmp_path, monkeypatch):
     whole = decode(evaluated(tmp_path, extra="+xind(1)+ind"))
-    monkeypatch.setattr(decoding_passes, "_CHUNK", 1)
+    monkeypatch.setattr(passes, "_CHUNK", 1)
     for name, table in decode(tmp_path).tables.items():
         assert [pytest.approx(row) for row in table.rows] == list(whole[name].rows)
 
 
-CJS = """
+CJS = f"""
 format = 1
 [data]
-file = "{file}"
+file = "{{file}}"
 [structure]
 states = ["alive", "dead"]
-[[initial]]
-pattern = "*"
-[[transition]]
-name = "phi"
-pattern = "phi *\\n- *"
-[[event]]
-name = "p"
-pattern = "* p\\n* -"
+{CJS_STEPS}
 [[model]]
 name = "constant"
-{more}
+{{more}}
 """
 
 
@@ -205,7 +200,7 @@ def test_only_what_a_redundancy_moves_is_called_arbitrary(birds):
 def test_a_flat_direction_that_the_rank_misses_is_found_too(birds):
     results = Results(birds, "time")
     found, histories = results.one(), results.histories(results.one())
-    unnoticed = decoding.decode_fit(replace(found, redundancy=Redundancy()), histories)
+    unnoticed = decode_fit(replace(found, redundancy=Redundancy()), histories)
     assert unnoticed["numbers"]["arbitrary"] == [False] * 4 + [True]
 
 

@@ -7,7 +7,7 @@ import time
 import numpy as np
 from scipy.optimize import minimize
 
-from esurge_py.analysis.study import started_from_truth
+from esurge_py.analysis.simulation.study import started_from_truth
 from esurge_py.api.simulating import open_scenario
 from esurge_py.design.build import build_design
 from esurge_py.design.starting import starting_coefficients

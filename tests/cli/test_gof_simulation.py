@@ -6,7 +6,7 @@ from scipy.special import expit
 
 from esurge_py.analysis.gof.deviance import saturated_deviance
 from esurge_py.analysis.gof.simulated import Deviance, median_c_hat
-from esurge_py.analysis.refits import Refit
+from esurge_py.analysis.simulation.refits import Refit
 from esurge_py.api.fitting import fit
 from esurge_py.api.gof import gof
 from esurge_py.api.simulating import simulate

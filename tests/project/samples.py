@@ -4,33 +4,12 @@ import math
 
 import openpyxl
 
+from tests.support.projects import CJS_STEPS
+
 HISTORIES = {"1100": (3, 1), "1011": (2, 2), "1000": (5, 4), "0110": (1, 3), "0101": (2, 1), "0010": (4, 2)}
 DATA = "".join(f"{history} {first} {second};\n" for history, (first, second) in HISTORIES.items())
 
-PROJECT = '''format = 1
-
-[data]
-file = "birds.inp"
-groups = ["male", "female"]
-
-[[initial]]
-name = "pi"
-pattern = "*"
-
-[[transition]]
-name = "phi"
-pattern = """
-phi *
--   *
-"""
-
-[[event]]
-name = "p"
-pattern = """
-* p
-* -
-"""
-'''
+PROJECT = 'format = 1\n\n[data]\nfile = "birds.inp"\ngroups = ["male", "female"]\n' + CJS_STEPS
 
 GEPAT = """%%%% VERSION 2.0 %%%%%%
 3

@@ -5,37 +5,31 @@ import numpy as np
 import openpyxl
 import pytest
 
-PROJECT = """
+from tests.support.projects import CJS_STEPS
+
+PROJECT = f"""
 format = 1
 [data]
 file = "birds.inp"
-groups = {groups}
-covariates = {covariates}
+groups = {{groups}}
+covariates = {{covariates}}
 [structure]
-states = {states}
+states = {{states}}
 events = ["unseen", "seen"]
-{structure}
-[[initial]]
-name = "pi"
-pattern = "*"
-[[transition]]
-name = "phi"
-pattern = "phi *\\n- *"
-[[event]]
-name = "p"
-pattern = "* p\\n* -"
+{{structure}}
+{CJS_STEPS}
 [shortcuts]
 early = "t(1 2)"
 spells = "early&\\nt(7)+t(3:9)"
 unused = "g"
 [covariates]
-rain = {rain}
+rain = {{rain}}
 [fit]
 starts = 1
 c_hat = 1.5
 [[model]]
-name = {name}
-{model}
+name = {{name}}
+{{model}}
 """
 
 

@@ -4,8 +4,8 @@ import numpy as np
 from msgspec.structs import replace
 from scipy.special import logit, ndtri
 
-from esurge_py.analysis.study import started_from_truth, true_betas, true_slots
-from esurge_py.analysis.truth import stated_truth
+from esurge_py.analysis.simulation.study import started_from_truth, true_betas, true_slots
+from esurge_py.analysis.simulation.truth import stated_truth
 from esurge_py.design.build import build_design
 from esurge_py.design.cells import describe_cell, reduced_cells
 from esurge_py.estimation.fitting import fit_model

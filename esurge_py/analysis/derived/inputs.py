@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from esurge_py import limits
-from esurge_py.analysis.distinct import probability_ids
+from esurge_py.analysis.equal_probabilities import probability_ids
 from esurge_py.design.arrays import Integers, classify
 from esurge_py.design.cells import Cells, describe_cell
 from esurge_py.design.model import Design

@@ -7,7 +7,7 @@ import numpy as np
 from msgspec import Struct
 
 from esurge_py.analysis.gof.advice import LARGE_C_HAT, LEVEL
-from esurge_py.analysis.refits import Refit, refit_warnings
+from esurge_py.analysis.simulation.refits import Refit, refit_warnings
 from esurge_py.analysis.table import Findings, Table
 
 LADDER = (1.0, 1.5, 2.0, 3.0, 4.5, 7.0, 10.0)  # the first round of the median c-hat

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from importlib.resources import files
 from pathlib import PureWindowsPath
 
-from esurge_py.analysis.ranking import model_table
+from esurge_py.analysis.multimodel.ranking import model_table
 from esurge_py.estimation.fit import Fit
 from esurge_py.reports.html.markup import Html, note, number, table, tag, together, warning_box
 from esurge_py.reports.html.model import ModelSection

@@ -5,23 +5,16 @@ import pytest
 
 from esurge_py.api.fitting import fit
 from esurge_py.api.results import Results
+from tests.support.projects import CJS_STEPS
 
-SURVIVAL = """
+SURVIVAL = f"""
 format = 1
 [data]
 file = "data.inp"
-{data}
+{{data}}
 [fit]
-starts = {starts}
-[[initial]]
-name = "pi"
-pattern = "*"
-[[transition]]
-name = "phi"
-pattern = "phi *\\n- *"
-[[event]]
-name = "p"
-pattern = "* p\\n* -"
+starts = {{starts}}
+{CJS_STEPS}
 """
 BIRDS = """
 [shortcuts]

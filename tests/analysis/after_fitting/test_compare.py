@@ -10,8 +10,8 @@ from msgspec.structs import replace
 from scipy import stats
 from scipy.special import logit
 
-from esurge_py.analysis.comparison import mixture_tail, weight_warnings
-from esurge_py.analysis.importance import importance_values
+from esurge_py.analysis.multimodel.comparison import mixture_tail, weight_warnings
+from esurge_py.analysis.multimodel.importance import importance_values
 from esurge_py.api.comparing import average, compare
 from esurge_py.api.deriving import derive
 from esurge_py.errors import InputError

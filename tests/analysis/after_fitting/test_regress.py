@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from esurge_py.analysis.regression import backward_selection, least_squares, logit_covariance
+from esurge_py.analysis.regression.least_squares import backward_selection, least_squares, logit_covariance
 from esurge_py.api.deriving import derive
 from esurge_py.api.regressing import regress
 from esurge_py.errors import InputError

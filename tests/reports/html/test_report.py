@@ -18,35 +18,29 @@ from esurge_py.reports.html.diagram import draw_states, states_of
 from esurge_py.reports.html.figures import render
 from esurge_py.reports.html.model import ModelSection
 from esurge_py.reports.html.plots import draw
+from tests.support.projects import CJS_STEPS
 
 ODD = r"_<script>$\x$&amp;"
 RAIN = [0.2, 1.4, 0, -0.3, -0.8]
-CJS = """
+CJS = f"""
 format = 1
-title = '{title}'
+title = '{{title}}'
 [data]
 file = "data.inp"
-groups = {groups}
+groups = {{groups}}
 covariates = ["mass", "square"]
-{data}
+{{data}}
 [structure]
-states = ['{title}', "dead"]
-{structure}
-[[initial]]
-pattern = "*"
-[[transition]]
-name = "phi"
-pattern = "phi *\\n- *"
-[[event]]
-name = "p"
-pattern = "* p\\n* -"
+states = ['{{title}}', "dead"]
+{{structure}}
+{CJS_STEPS}
 [shortcuts]
 wet = "t*x(rain)"
 weather = "i+wet"
 idle = "t(1,2)"
 [covariates]
-rain = {rain}
-{models}
+rain = {{rain}}
+{{models}}
 """
 MODELS = f"""
 [[model]]
@@ -263,10 +257,7 @@ def test_a_function_of_an_earlier_covariate_is_not_plotted_again(tmp_path, other
 
 
 def test_a_panel_that_is_fixed_to_zero_is_left_out(tmp_path):
-    models = '[[model]]\nname = "m"\ngemaco.phi = "g+t"\nfix = ["phi: g(1) = 0", "phi: g(2) = 1"]'
-    (chart,) = (
-        c
-        for c in section(project(tmp_path, models, groups=6, max_iterations=0, hessian=False)).charts
-        if c.step == "phi"
-    )
-    assert [panel.title for panel in chart.panels] == [f"group {k}" for k in range(2, 7)]
+    models = '[[model]]\nname = "m"\ngemaco.phi = "g+t"\nfix = ["phi: g(301) = 0"]'  # the one group with no animal
+    model = section(project(tmp_path, models, groups=301, max_iterations=0, hessian=False))
+    (chart,) = (chart for chart in model.charts if chart.step == "phi")
+    assert [panel.title.split()[-1] for panel in chart.panels] == [str(k) for k in range(1, 301)]

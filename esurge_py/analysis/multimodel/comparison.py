@@ -7,8 +7,8 @@ from math import comb
 
 import numpy as np
 
-from esurge_py.analysis.importance import summed_weights
-from esurge_py.analysis.ranking import Criterion, akaike_weights, criterion_values, incomparable
+from esurge_py.analysis.multimodel.importance import summed_weights
+from esurge_py.analysis.multimodel.ranking import Criterion, akaike_weights, criterion_values, incomparable
 from esurge_py.analysis.table import Table
 from esurge_py.design.arrays import Floats
 from esurge_py.design.transfer import transfer

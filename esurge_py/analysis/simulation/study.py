@@ -7,10 +7,10 @@ import numpy as np
 from msgspec import Struct
 
 from esurge_py.analysis.estimates import cell_columns
-from esurge_py.analysis.ranking import Criterion, akaike_weights
-from esurge_py.analysis.refits import Refit, Values, joined, mean_and_sd, quantiles, stacked, starting_at
+from esurge_py.analysis.multimodel.ranking import Criterion, akaike_weights
+from esurge_py.analysis.simulation.refits import Refit, Values, joined, mean_and_sd, quantiles, stacked, starting_at
+from esurge_py.analysis.simulation.truth import Truth, same_cells
 from esurge_py.analysis.table import Table
-from esurge_py.analysis.truth import Truth, same_cells
 from esurge_py.design.arrays import Floats
 from esurge_py.design.cells import reduced_cells
 from esurge_py.design.model import Design, StepDesign

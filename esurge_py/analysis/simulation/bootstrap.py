@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from esurge_py.analysis.estimates import cell_columns
-from esurge_py.analysis.refits import Refit, Values, mean_and_sd, quantiles, stacked
-from esurge_py.analysis.study import beta_labels
+from esurge_py.analysis.simulation.refits import Refit, Values, mean_and_sd, quantiles, stacked
+from esurge_py.analysis.simulation.study import beta_labels
 from esurge_py.analysis.table import Table
 from esurge_py.design.cells import describe_cell, reduced_cells
 from esurge_py.estimation.inference import Estimates, Inference

@@ -4,15 +4,15 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
 
-from esurge_py.analysis.comparison import signs
-from esurge_py.analysis.distinct import probability_ids, some_of
+from esurge_py.analysis.equal_probabilities import probability_ids
 from esurge_py.analysis.estimates import cell_columns, estimate_columns, name_columns
+from esurge_py.analysis.multimodel.comparison import signs
 from esurge_py.analysis.table import Table
 from esurge_py.design.arrays import Floats, Integers, classify
 from esurge_py.design.cells import Cells
 from esurge_py.design.model import Design, StepDesign
 from esurge_py.design.selection import select
-from esurge_py.errors import InputError, Source
+from esurge_py.errors import InputError, Source, some_of
 from esurge_py.estimation.inference import Estimates, Inference, Z, logit_interval
 
 NEGLIGIBLE = 0.01  # a total weight of models with no error for a cell, up to which the average still gets one

@@ -1,13 +1,9 @@
-"""Which cells hold the same probability, whatever the betas, and how to name several in a message."""
-
-from collections.abc import Sequence
+"""Which cells hold the same probability, whatever the betas."""
 
 import numpy as np
 
 from esurge_py.design.arrays import Integers
 from esurge_py.design.model import Design
-
-_LISTED = 6
 
 
 def probability_ids(design: Design, slots: Integers) -> Integers:
@@ -23,7 +19,3 @@ def probability_ids(design: Design, slots: Integers) -> Integers:
         key = (links.predictor[slot], links.mass[row], *rivals) if links.open[slot] else (links.fixed[slot],)
         ids.append(known.setdefault(key, len(known)))
     return np.array(ids, dtype=np.int64)[inverse]
-
-
-def some_of(names: Sequence[str]) -> str:
-    return "; ".join(names[:_LISTED]) + f"; and {len(names) - _LISTED} more" * (len(names) > _LISTED)

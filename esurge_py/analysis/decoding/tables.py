@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from esurge_py import limits
-from esurge_py.analysis.decoding_passes import ABSENT, Decoded, Model, decode_rows, state_probabilities
+from esurge_py.analysis.decoding.passes import ABSENT, Decoded, Model, decode_rows, state_probabilities
 from esurge_py.analysis.table import Findings, Table, whole
 from esurge_py.data.histories import NOT_VISITED, Histories
 from esurge_py.design.arrays import Flags, Floats, Integers

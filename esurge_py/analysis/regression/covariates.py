@@ -6,12 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from esurge_py import limits
-from esurge_py.analysis.distinct import some_of
-from esurge_py.analysis.regression import Responses
+from esurge_py.analysis.regression.least_squares import Responses
 from esurge_py.design.arrays import Flags, Floats, Integers
 from esurge_py.design.model import Design
 from esurge_py.design.scope import find_name
-from esurge_py.errors import InputError, Place, suggestion
+from esurge_py.errors import InputError, Place, some_of, suggestion
 from esurge_py.files.tables import MISSING, Row, Table, parse_number
 
 _OURS = ("estimate", "se", "lower", "upper", "status")  # columns of the blank table that are not covariates

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 
-from esurge_py.analysis.ranking import Criterion, akaike_weights, criterion_values
+from esurge_py.analysis.multimodel.ranking import Criterion, akaike_weights, criterion_values
 from esurge_py.estimation.fit import Fit
 
 

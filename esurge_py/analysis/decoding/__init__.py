@@ -1,0 +1,1 @@
+"""Infer the animals' hidden states."""

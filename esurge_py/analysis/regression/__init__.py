@@ -1,0 +1,1 @@
+"""Regress estimates on covariates."""
