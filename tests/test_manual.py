@@ -213,13 +213,17 @@ def test_the_links_resolve(page):
     assert broken == []
 
 
-def test_every_command_and_flag_is_in_the_list_of_commands():
+def test_the_list_of_commands_has_each_one_with_its_own_flags_and_no_others():
     text = (ROOT / "docs" / "commands.md").read_text("utf-8")
-    context, wanted = click.Context(command_line), set()
+    rows = re.findall(r"(?m)^\| `esurge (\w+)(.*)", text)
+    listed = {name: set(re.findall(r"`(--[\w-]+)", row)) for name, row in rows}
+    context, wanted = click.Context(command_line), {}
     for name in command_line.list_commands(context):
         options = [one for one in command_line.get_command(context, name).params if isinstance(one, click.Option)]
-        wanted |= {f"esurge {name}", *(flag for option in options if not option.hidden for flag in option.opts)}
-    assert {word for word in wanted if not re.search(rf"{re.escape(word)}(?![\w-])", text)} == set()
+        wanted[name] = {flag for option in options for flag in option.opts}
+    assert listed == wanted
+    shared = {flag for _, row in rows for flag in re.findall(r"`(--[\w-]+)", row.split("|")[2])}
+    assert shared == set(re.findall(r"(?m)^\| `(--[\w-]+)", text))
 
 
 def test_the_page_of_limits_agrees_with_the_module():
