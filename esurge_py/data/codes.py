@@ -44,9 +44,10 @@ def spread_symbols(grid: Grid, columns: Sequence[int]) -> Symbols:
     known: dict[str, int] = {}
     index = np.empty((len(columns), len(grid)), np.int16)
     for occasion, column in enumerate(columns):
-        new = [known.setdefault(value, len(known)) for value in grid.columns[column].values]
-        remedy = f"Check that column {column + 1} holds event codes."
-        limits.enforce("different codes", len(known), limits.EVENTS + 1, remedy, Place(grid.file))
+        values, remedy = grid.columns[column].values, f"Check that column {column + 1} holds event codes."
+        different = len(values) + len(known.keys() - values)
+        limits.enforce("different codes", different, limits.EVENTS + 1, remedy, Place(grid.file))
+        new = [known.setdefault(value, len(known)) for value in values]
         index[occasion] = np.array(new, np.int16)[grid.columns[column].index]
     return Symbols(list(known), index.T, lambda row, occasion: grid.place(row, columns[occasion]))
 
@@ -54,10 +55,8 @@ def spread_symbols(grid: Grid, columns: Sequence[int]) -> Symbols:
 def packed_symbols(grid: Grid, column: int, reading: Reading) -> Symbols:
     """Histories written as one word each, a character per occasion."""
     words = grid.columns[column]
-    joined = "".join(words.values)
-    if "'" in joined or '"' in joined:
+    if any("'" in word or '"' in word for word in words.values):
         words = words.mapped(lambda word: _EXCEL_TEXT.sub("", word))
-        joined = "".join(words.values)
 
     def place(row: int, occasion: int | None = None) -> Place:
         word = words.values[words.index[row]]
@@ -65,6 +64,7 @@ def packed_symbols(grid: Grid, column: int, reading: Reading) -> Symbols:
 
     limit_occasions(max(map(len, words.values)) // (1 + reading.options.live_dead), Place(grid.file))
     _check_lengths(words.values, words.index, lambda word: place(words.first_row(word)), reading)
+    joined = "".join(words.values)
     narrow = joined.isascii()
     points = np.frombuffer(joined.encode("ascii" if narrow else "utf-32-le"), "u1" if narrow else "<u4")
     present = np.zeros(int(points.max()) + 1, bool)

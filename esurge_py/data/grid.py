@@ -158,4 +158,7 @@ def gather(file: str, rows: Iterable[RawRow], width: int, decimal_comma: bool = 
 
 
 def _cleaned(column: Column) -> Column:
-    return column.mapped(clean) if _MAY_NEED_CLEANING.search("".join(column.values)) else column
+    # A piece at a time, since a column of histories can be as large as the file.
+    starts = range(0, len(column.values), _CELLS_AT_ONCE)
+    pieces = ("".join(column.values[start : start + _CELLS_AT_ONCE]) for start in starts)
+    return column.mapped(clean) if any(map(_MAY_NEED_CLEANING.search, pieces)) else column

@@ -95,6 +95,8 @@ def _occasions(header: Header, grid: Grid) -> tuple[NDArray[np.intp], tuple[str,
             remedy = "Give each row its year, or its occasion's number, and name that column as `occasion`."
             raise InputError(f"'{value[:40]}' is not an occasion", remedy, grid.place_of(column, value))
         numbers.append(int(number))
+        if len(numbers) == limits.OCCASIONS + 1 == len(set(numbers)):  # no need to read a million more
+            limit_occasions(len(grid.columns[column].values), grid.place_of(column, value))
     first = min(numbers)
     if 1 < first < _FIRST_YEAR and bare(header.name(column)) != "year":
         first = 1

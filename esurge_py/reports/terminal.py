@@ -41,11 +41,15 @@ def table_text(table: Table, most: int | None = None, rest: str = "", numbers: C
     return "\n".join(lines)
 
 
+def _title(table: str) -> str:
+    return table.replace("c_hat", "c-hat").replace("_", " ").capitalize()
+
+
 def output_text(output: Findings, most: Mapping[str, int] | None = None) -> str:
     """`most` gives some tables fewer rows than the others."""
     rest = "; --out FILE or --json gives them all"
     parts = [
-        f"{name.replace('_', ' ').capitalize()}\n{table_text(table, (most or {}).get(name, _MOST_ROWS), rest)}"
+        f"{_title(name)}\n{table_text(table, (most or {}).get(name, _MOST_ROWS), rest)}"
         for name, table in output.tables.items()
         if len(table)
     ]
