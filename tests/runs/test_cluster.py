@@ -70,7 +70,7 @@ def test_a_cluster_gives_the_local_results_though_a_worker_is_killed(tmp_path, s
     assert victim.wait(10)
 
     assert fit(tmp_path, scheduler=address, out=tmp_path / "far").table == fit(tmp_path).table
-    lone = {"models": "time", "starts": 3}
+    lone = {"model": "time", "starts": 3}
     assert fit(tmp_path, scheduler=address, out=tmp_path / "far", **lone).table == fit(tmp_path, **lone).table
     for command, options in ((bootstrap, {"replicates": 4}), (gof, {"bootstrap": 4})):
         far = command(tmp_path, model="time", scheduler=address, **options)
