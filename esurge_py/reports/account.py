@@ -105,7 +105,7 @@ class Identifiability(NamedTuple):
     def of(cls, inference: Inference) -> "Identifiability":
         fit, free = inference.fit, inference.design.free
         lacking = int(free.sum()) - fit.rank
-        moves = np.linalg.norm(np.reshape(fit.redundancy.directions, (lacking, len(free))), axis=0)
+        moves = np.linalg.norm(np.reshape(fit.redundancy.directions[:lacking], (lacking, len(free))), axis=0)
         involved = (np.array(fit.statuses, dtype=object) == "not estimable") & (moves > 1e-9 * moves.max(initial=0))
         redundant = (np.flatnonzero(involved[free]) + 1).tolist()
         doubtful = max(0, len(fit.curvature.flat) - lacking) if fit.curvature else fit.statuses.count("boundary")
