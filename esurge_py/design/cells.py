@@ -67,7 +67,7 @@ def reduced_cells(design: Design) -> Cells:
 def describe_cell(design: Design, cells: Cells, index: int) -> str:
     """A cell as a selection, such as `phi: f(1).to(1).t(6)`, with only the factors that the step varies by."""
     step = design.steps[cells.step[index]]
-    layout, matrix_of = step.layout, step.matrix_of
+    layout = step.layout
 
     def level(keyword: str, number: int) -> str:
         names = {"f": layout.row_names, "to": layout.column_names, "g": design.spec.sampling.groups}.get(keyword, ())
@@ -76,8 +76,7 @@ def describe_cell(design: Design, cells: Cells, index: int) -> str:
     parts = [level("f", cells.row[index])] if len(layout.row_names) > 1 else []
     parts.append(level("to", cells.column[index]))
     for axis, keyword, levels in ((2, "t", cells.time), (1, "a", cells.age), (0, "g", cells.group)):
-        highest = matrix_of.max(axis=axis, keepdims=True)
-        if ((matrix_of != highest) & (matrix_of >= 0)).any():
+        if step.varies[axis]:
             parts.append(level(keyword, levels[index]))
     return f"{step.name}: {'.'.join(parts)}"
 

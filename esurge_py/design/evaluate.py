@@ -182,7 +182,7 @@ class Evaluator:
         if name == "g" and term.levels:
             self.group_lists.append(GroupList(term, source, [numbers for _, numbers in levels]))
         numbers, columns = _flat(levels)
-        self._work += 10 * len(numbers)
+        self._work += 10 * len(numbers) + 2 * len(factor.values)
         matches = Matches(factor.values, numbers)
         cells = self.space.cells
         others = np.arange(0, self.space.size, cells) if factor.by_cell else np.arange(cells)

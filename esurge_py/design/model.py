@@ -84,6 +84,12 @@ class StepDesign:
     def name(self) -> str:
         return self.layout.step.name
 
+    @cached_property
+    def varies(self) -> tuple[bool, ...]:
+        """Whether its matrix differs by group, by age, and by time."""
+        ids = self.matrix_of
+        return tuple(bool(((ids != ids.max(axis=axis, keepdims=True)) & (ids >= 0)).any()) for axis in range(3))
+
     def slots(self, group: Integers, age: Integers, time: Integers, cell: Integers) -> Integers:
         """Ages past the last class belong to it."""
         return self.slot_of[self.matrix_of[group, np.minimum(age, self.matrix_of.shape[1] - 1), time], cell]

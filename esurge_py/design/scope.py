@@ -9,9 +9,6 @@ from esurge_py.language.gemaco import parse_sentence
 from esurge_py.language.syntax import KEYWORDS, Node, Sentence, Term
 from esurge_py.project.spec import Covariate, ModelSpec, Step
 
-# Each level of brackets can hold several operators, and evaluation recurses on all of them.
-_DEEPEST = 3 * limits.NESTING
-
 
 class Factor(NamedTuple):
     """A `group_by` column."""
@@ -106,10 +103,10 @@ class Scope:
 
     def _walk(self, node: Node, path: tuple[Source, ...], depth: int, scales: bool) -> set[str]:
         self._terms += isinstance(node, Term)
-        if self._terms > limits.SENTENCE_TERMS or depth > _DEEPEST:
+        if self._terms > limits.SENTENCE_TERMS or depth > limits.SENTENCE_DEPTH:
             remedy, place = "Simplify the sentence or its shortcuts.", path[0].place()
             limits.enforce("terms once shortcuts are expanded", self._terms, limits.SENTENCE_TERMS, remedy, place)
-            limits.enforce("nested operators and shortcuts", depth, _DEEPEST, remedy, place)
+            limits.enforce("nested operators and shortcuts", depth, limits.SENTENCE_DEPTH, remedy, place)
         if not isinstance(node, Term):
             found: set[str] = set()
             for index, operand in enumerate(node.operands):

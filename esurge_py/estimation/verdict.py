@@ -8,15 +8,11 @@ from esurge_py.design.arrays import Floats
 from esurge_py.design.cells import describe_cell, reduced_cells
 from esurge_py.design.probabilities import probabilities
 from esurge_py.design.transfer import transfer
+from esurge_py.errors import some_of
 from esurge_py.estimation.fit import Fit
 from esurge_py.estimation.inference import Inference
 
-_LISTED = 6
 _WORSE = 0.01
-
-
-def _listed(names: Sequence[str], count: int) -> str:
-    return "; ".join(names[:_LISTED]) + f"; and {count - _LISTED} more" * (count > _LISTED)
 
 
 def flagged(inference: Inference, status: str) -> str:
@@ -28,9 +24,9 @@ def flagged(inference: Inference, status: str) -> str:
         if own == status
     ]
     found = np.flatnonzero(inference.reported.status[cells.slot] == status)
-    names = [describe_cell(design, cells, int(index)) for index in found[:_LISTED]]
-    parts = [f"beta{'s' * (len(betas) > 1)} {_listed(betas, len(betas))}"] * bool(betas)
-    parts += [f"probabilit{'ies' if len(found) > 1 else 'y'} {_listed(names, len(found))}"] * bool(names)
+    names = [describe_cell(design, cells, int(index)) for index in found]
+    parts = [f"beta{'s' * (len(betas) > 1)} {some_of(betas)}"] * bool(betas)
+    parts += [f"probabilit{'ies' if len(found) > 1 else 'y'} {some_of(names)}"] * bool(names)
     return ", and ".join(parts)
 
 

@@ -68,7 +68,13 @@ def _probabilities(design: Design, slots: Estimates) -> str:
     labels = {"step": "step", "from": "from_name", "to": "to_name", "time": "time", "age": "age"}
     if len(design.spec.sampling.groups) > 1:
         labels["group"] = "group_name"
-    return _estimates(reduced_table(design, slots), labels)
+    # A row stands for every cell that shares its value, and "female" would read as "females only".
+    table = reduced_table(design, slots)
+    columns = {name: table[name] for name in table.columns}
+    for axis, name in enumerate(("group_name", "age", "time")):
+        varied = {step.name for step in design.steps if step.varies[axis]}
+        columns[name] = [own if step in varied else "all" for step, own in zip(table["step"], table[name], strict=True)]
+    return _estimates(Table.of(columns), labels)
 
 
 def fit_text(inference: Inference) -> str:
