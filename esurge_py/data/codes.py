@@ -122,6 +122,14 @@ def decode_events(symbols: Symbols, reading: Reading) -> tuple[NDArray[np.int16]
     return np.ascontiguousarray(table[symbols.index]), codes
 
 
+def is_event_code(text: str, reading: Reading, codes: Sequence[str]) -> bool:
+    """Whether `text` could stand in the same history as `codes`."""
+    if text.casefold() in map(str.casefold, reading.codes or codes):
+        return True
+    whole = _WHOLE.fullmatch(text)
+    return whole is not None and not reading.codes and int(whole[1]) < (reading.events or 10)
+
+
 def _check_codes(codes: tuple[str, ...], reading: Reading) -> None:
     if len(set(codes)) < len(codes):
         raise reading.error("two events have the same code", _LIST_CODES)

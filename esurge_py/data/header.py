@@ -24,7 +24,8 @@ _HEADED_KINDS = {"history": "H", "count": "S", "removed": "RC"}
 _HEADED = re.compile(r"(H|S|RC|\$?COV):(.*)", re.IGNORECASE | re.DOTALL)
 _NUMBERS = re.compile(r"[0-9]{1,9}")
 _HISTORY = re.compile(r"[0-9.]+|[A-Z]*0[0-9A-Z.]*|[a-z]*0[0a-z.]*")
-_YEARS = range(1800, 2200)
+_LABEL = re.compile(r"[A-Za-z]+#([._/-]#)*")  # as R spells a date: X2001.05.01
+YEARS = range(1800, 2200)
 
 
 @dataclass(frozen=True)
@@ -104,10 +105,14 @@ def bare(name: str) -> str:
     return re.sub(r"[\s._-]", "", name.casefold())
 
 
+def heading_numbers(name: str) -> tuple[int, ...]:
+    return tuple(map(int, _NUMBERS.findall(name)))
+
+
 def label_number(name: str) -> int | None:
     """The number in a heading that has just one."""
-    numbers = _NUMBERS.findall(name)
-    return int(numbers[0]) if len(numbers) == 1 else None
+    numbers = heading_numbers(name)
+    return numbers[0] if len(numbers) == 1 else None
 
 
 def named_columns(reading: Reading) -> list[str]:
@@ -137,6 +142,8 @@ def locate_header(rows: Sequence[Row], reading: Reading, *, spaced: bool) -> tup
             fits = len(row.cells) in (width, width - 1) or any(map(_HEADED.match, filled))
         else:
             fits = len(filled) >= min(2, width) and (known or 2 * len(row.cells) > width)
+        if header is None and reading.codes and set(filled) <= set(reading.codes):
+            return None, index
         coded = [is_code_like(cell) for cell in filled]
         worded = not any(coded) or (known and all(parse_number(cell) is None for cell in filled))
         if header is not None and _settles(header, reading) and not (fits and known and not any(coded)):
@@ -158,10 +165,14 @@ def _numbers_occasions(row: Row, below: Sequence[Row], known: bool) -> bool:
     """Whether the row counts up, as in 1981, 1982 or T01, T02, in a way that codes do not."""
     labels = [(_NUMBERS.sub("#", cell), label_number(cell) or 0, cell) for cell in row.cells]
     steps = [(a, b) for a, b in pairwise(labels) if a[0] == b[0] and 0 < a[1] != b[1] > 0]
-    if any(a[0] != "#" or (a[1] in _YEARS and b[1] in _YEARS) for a, b in steps):
+    if any(a[0] != "#" or (a[1] in YEARS and b[1] in YEARS) for a, b in steps):
+        return True
+    if any(a[0] == b[0] and a[2] != b[2] and _LABEL.fullmatch(a[0]) for a, b in pairwise(labels)):
         return True
     counting = [b for a, b in steps if b[1] == a[1] + 1]
     if known or not counting:
         return bool(counting)
     whole_row = len(counting) >= max(2, sum(label[0] == "#" for label in labels) - 1)
+    if not row.cells[0] and all(other.cells[0] for other in below):  # R leaves the row names unheaded
+        return whole_row
     return whole_row and len(below) > 3 and not any(counting[-1][2] in other.cells for other in below)

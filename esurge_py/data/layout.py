@@ -8,7 +8,7 @@ from itertools import chain, islice
 from esurge_py import limits
 from esurge_py.data.codes import limit_occasions
 from esurge_py.data.grid import CHECK_FILE, Grid, RawRow, Reading, clean, gather
-from esurge_py.data.header import Header, is_code_like, is_known_heading, locate_header
+from esurge_py.data.header import USUAL_NAMES, Header, bare, is_code_like, is_known_heading, locate_header
 from esurge_py.errors import InputError, Place
 from esurge_py.files.tables import Row, cell_place, delimited_rows, text_lines, tidy
 
@@ -71,7 +71,7 @@ def split_table(
             reading.warn(f"line {row.line} is taken for a title and skipped: {' '.join(row.cells)[:60]}")
         width = Counter(len(row.cells) for row in body).most_common(1)[0][0]
     else:
-        if body and all(_has_row_name(row, header) for row in body) and _all_differ(body):
+        if body and _has_row_names(header, body):
             header = Row(header.line, ("", *header.cells))
         width = len(header.cells)
     if body and width > limits.OCCASIONS:
@@ -118,6 +118,13 @@ def _limit_wide_table(header: Row | None, first: Row, reading: Reading) -> None:
     limit_occasions(occasions // (1 + options.live_dead), Place(reading.file, first.line))
 
 
+def _has_row_names(header: Row, body: list[Row]) -> bool:
+    if not (all(_has_row_name(row, header) for row in body) and _all_differ(body)):
+        return False
+    # If that would put codes under `id`, the numbers are the identifiers and a heading is missing.
+    return bare(header.cells[0]) not in USUAL_NAMES["animal"] or all(row.cells[1] != "0" for row in body)
+
+
 def _has_row_name(row: Row, header: Row) -> bool:
     """R's write.table numbers the rows, and gives that column no heading."""
     return len(row.cells) == len(header.cells) + 1 and row.cells[0].isdecimal() and row.cells[0][0] != "0"
@@ -140,6 +147,8 @@ def _of_width(rows: Iterable[RawRow], width: int, padded: bool, reading: Reading
         if len(kept) > width or (len(kept) < width and not padded and len(cells) < width):
             problem = f"this row has {len(kept)} values, and the table has {width} columns"
             remedy = "Give every row one value per column; a value that holds a separator needs quotes."
+            if len(kept) == width + 1:
+                remedy += " If a heading is missing, add it; if R wrote row names, save with row.names = FALSE."
             raise InputError(problem, remedy, cell_place(reading.file, line, kept))
         yield line, kept + [""] * (width - len(kept))
 

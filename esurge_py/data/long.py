@@ -1,23 +1,27 @@
 """Long tables: a row per animal and occasion, as field data are kept."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from esurge_py import limits
-from esurge_py.data.codes import Symbols, decode_events, limit_occasions, spread_symbols
+from esurge_py.data.codes import LETTER_CODES, Symbols, decode_events, limit_occasions, spread_symbols
 from esurge_py.data.grid import CHECK_FILE, Column, Grid, Reading
 from esurge_py.data.groups import column_groups, factor_groups
 from esurge_py.data.header import Header, bare
 from esurge_py.data.histories import NOT_VISITED, Histories
 from esurge_py.data.records import from_events, with_counts
+from esurge_py.data.series import share_of_codes
 from esurge_py.data.wide import covariate_columns, group_columns, removals
 from esurge_py.errors import InputError, Place
 from esurge_py.files.tables import parse_number
 
 _FIRST_YEAR = 1000
 _NO_ROW = -2
+_NO_NAME = ("", "NA", "N/A", "n/a", "#N/A", "NaN", "?", "-", ".")
+_ROUNDED = re.compile(r"[0-9][.,][0-9]+[eE]\+[0-9]+")
 
 
 def is_long(header: Header, grid: Grid) -> bool:
@@ -29,7 +33,14 @@ def is_long(header: Header, grid: Grid) -> bool:
     animals = header.candidates("animal")
     if not animals or not header.candidates("occasion"):
         return False
-    return not header.series() or len(grid.columns[animals[0]].values) < len(grid)
+    coded = [s for s in header.series() if share_of_codes(grid.columns[s[0]], header.reading, LETTER_CODES) > 0.5]
+    repeats = len(grid.columns[animals[0]].values) < len(grid)
+    if coded and repeats and options.event is None and not header.candidates("event"):
+        first, last, when = map(header.name, (coded[0][0], coded[0][-1], header.candidates("occasion")[0]))
+        problem = f"the occasions may be the columns '{first}' to '{last}', or the values of '{when}'"
+        remedy = f'Say which under [data], with history = "{first}:{last}" or occasion = "{when}".'
+        raise InputError(problem, remedy, header.place())
+    return not coded or repeats
 
 
 def read_long(header: Header, grid: Grid, reading: Reading) -> Histories:
@@ -77,11 +88,21 @@ def _required(header: Header, key: str) -> int:
 def _animals(header: Header, grid: Grid) -> Column:
     column = _required(header, "animal")
     animals = grid.columns[column]
-    for blank in ("", "NA"):
+    for blank in _NO_NAME:
         if blank in animals.values:
             raise InputError("this row names no animal", "Fill it in.", grid.place_of(column, blank))
-    if len(set(map(str.casefold, animals.values))) < len(animals.values):
-        header.reading.warn("identifiers that differ only in letter case are read as different animals")
+    if rounded := next(filter(_ROUNDED.fullmatch, animals.values), None):
+        problem = "Excel has turned this identifier into a number, so different animals may now share it"
+        remedy = "Go back to the original file, and import that column into Excel as Text."
+        raise InputError(problem, remedy, grid.place_of(column, rounded))
+    spellings: dict[str, str] = {}
+    for name in animals.values:
+        if (twin := spellings.setdefault(name.casefold().replace(" ", "").lstrip("0"), name)) != name:
+            header.reading.warn(
+                f"'{twin}' and '{name}' differ only in letter case, blanks or leading zeros, "
+                "and are read as different animals"
+            )
+            break
     return animals
 
 

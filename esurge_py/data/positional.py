@@ -11,6 +11,7 @@ from esurge_py.data.codes import packed_symbols, spread_symbols
 from esurge_py.data.grid import Column, Grid, Reading, is_count
 from esurge_py.data.groups import column_groups, declared_groups
 from esurge_py.data.histories import Histories
+from esurge_py.data.margins import check_row_numbers, check_total_row, is_row_numbers
 from esurge_py.data.records import one_animal_per_row, with_counts
 from esurge_py.errors import InputError
 from esurge_py.files.tables import parse_number
@@ -29,14 +30,19 @@ def read_positional(grid: Grid, reading: Reading, comments: dict[int, str], *, c
             problem = f"`{key}` names a column, and this file has no header"
             raise reading.error(problem, f"Remove `{key}`; `groups` names the count columns of such a file.")
     grid = replace(grid, columns=list(dropwhile(_is_empty, grid.columns)))  # a table need not start in column A
+    if not counted:
+        check_row_numbers(grid, 0, reading)
     if _is_packed(grid, reading):
         grid = replace(grid, columns=list(filterfalse(_is_empty, grid.columns)))  # left by tabs that align
         first, symbols = 1, packed_symbols(grid, 0, reading)
     else:
+        check_total_row(grid, list(range(len(grid.columns))))
         first = _occasion_columns(grid, reading, counted)
         symbols = spread_symbols(grid, range(first))
     histories = one_animal_per_row(symbols, grid.lines, reading)
     groups = _count_columns(grid, first, histories, reading, counted)
+    if groups == 1 and not counted and options.groups is None:
+        _confirm_count(grid, first, histories, reading)
     others = range(first + groups, len(grid.columns))
     names = options.covariates or tuple(f"cov{number + 1}" for number in range(len(others)))
     ids = [comments.get(line, "") for line in grid.lines.tolist()] if comments else []
@@ -69,7 +75,14 @@ def _is_packed(grid: Grid, reading: Reading) -> bool:
     longest = max(map(len, words))
     if longest == 2:
         return all(len(word) == 2 for word in words) and (reading.options.occasions or 2) == 2
-    return longest > 3 or not all(word.isdecimal() and int(word) < (reading.events or 0) for word in words)
+    if longest > 3 or any(map(_is_padded, words)):
+        return True
+    return not all(word.isdecimal() and int(word) < (reading.events or 0) for word in words)
+
+
+def _is_padded(word: str) -> bool:
+    """A history can start with 0, and a number does not."""
+    return len(word) > 1 and word[0] == "0" and word.isdecimal()
 
 
 def _occasion_columns(grid: Grid, reading: Reading, counted: bool) -> int:
@@ -165,6 +178,22 @@ def _count_columns(grid: Grid, first: int, histories: Histories, reading: Readin
     if declared is None and groups > 1:
         _confirm_groups(grid, range(first, first + groups), histories, reading)
     return groups
+
+
+def _confirm_count(grid: Grid, column: int, histories: Histories, reading: Reading) -> None:
+    """With no header and no semicolons, the number after a history may be anything."""
+    cells = grid.columns[column]
+    if word := next(filter(_is_padded, cells.values), None):
+        problem = f"'{word[:40]}' would be a number of animals, but starts with 0 like a history"
+        raise InputError(problem, "Add a header that names the columns, such as id, ch.", grid.place_of(column, word))
+    counts = grid.counts([column])
+    if (np.abs(counts) != 1).any() and (
+        is_row_numbers(cells) or not counts.all() or not _is_summary(counts, histories)
+    ):
+        reading.warn(
+            f"column {column + 1} is read as the number of animals; set groups = 1 under [data] to confirm, "
+            "or add a header if it holds something else"
+        )
 
 
 def _has_fractions(column: Column) -> bool:

@@ -1,6 +1,7 @@
 """Read encounter histories in any format. docs/data-formats.md describes them."""
 
 import re
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from esurge_py.data.grid import CHECK_FILE, Grid, Reading
 from esurge_py.data.header import Header
 from esurge_py.data.histories import Histories
 from esurge_py.data.long import is_long, read_long
+from esurge_py.data.margins import check_labelled_rows
 from esurge_py.data.options import FORMATS, DataOptions
 from esurge_py.data.positional import read_positional
 from esurge_py.data.records import finished
@@ -20,6 +22,7 @@ from esurge_py.files.tables import find_delimiter, text_lines
 from esurge_py.files.text import WINDOWS_CODE_PAGE, detect_encoding, read_bytes, read_text
 
 _HEAD = 1 << 18
+_TRIAL = 1 << 20  # characters; tried first in a file ten times as long
 # In a delimited table, /* in the middle of a row is part of somebody's text.
 _COMMENT_START = re.compile(r"^[^,;|\n]*(;\s*)?/\*", re.MULTILINE)
 
@@ -65,6 +68,8 @@ def _read_workbook(content: bytes, reading: Reading) -> Histories:
 
 def _read_text(text: str, reading: Reading) -> Histories:
     _limit_lines(text, reading)
+    if len(text) > 10 * _TRIAL:
+        _limit_first_rows(text[: text.rfind("\n", 0, _TRIAL) + 1], reading)
     comments: dict[int, str] = {}
     if "/*" in text and _COMMENT_START.search(text):
         text, comments = mark.without_comments(text, reading)
@@ -84,10 +89,21 @@ def _read_text(text: str, reading: Reading) -> Histories:
 
 def _read_table(header: Header | None, grid: Grid, reading: Reading, comments: dict[int, str]) -> Histories:
     if header is not None:
+        check_labelled_rows(header, grid)
         return (read_long if is_long(header, grid) else read_wide)(header, grid, reading)
     if reading.options.format in ("headed", "long"):
         raise InputError("the table has no header", "Add a first row that names the columns.", grid.place(0))
     return read_positional(grid, reading, comments, counted=False)
+
+
+def _limit_first_rows(head: str, reading: Reading) -> None:
+    """A limit that the first rows pass is passed by the file. Other faults may come from the cut, so they wait."""
+    try:
+        _read_text(head, replace(reading, warnings=[]))
+    except InputError as error:
+        if error.problem.startswith("too many "):
+            lines = head.count("\n")
+            raise InputError(f"{error.problem} (in the first {lines:,} lines)", error.remedy, error.place) from None
 
 
 def _limit_lines(text: str, reading: Reading) -> None:

@@ -46,6 +46,9 @@ def with_counts(histories: Histories, counts: NDArray[np.float64]) -> Histories:
 def finished(histories: Histories, reading: Reading) -> Histories:
     """Apply `occasions` and `not_visited`, drop the animals never seen, and attach the warnings."""
     options = reading.options
+    if histories.occasions < 2:
+        remedy = "At least 2 are needed. Check the file, and that [data] names the right columns."
+        raise reading.error("the data have only 1 occasion", remedy)
     if options.occasions not in (None, histories.occasions, histories.occasions - options.live_dead):
         problem = f"the histories have {histories.occasions} occasions, and the project says {options.occasions}"
         raise reading.error(problem, "Correct or remove `occasions` under [data].")

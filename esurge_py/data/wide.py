@@ -1,7 +1,6 @@
 """Tables with a header and a row per history: HEADED, a `ch` column, or a column per occasion."""
 
 from dataclasses import replace
-from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,10 +8,13 @@ from numpy.typing import NDArray
 from esurge_py.data.codes import packed_symbols, spread_symbols
 from esurge_py.data.grid import Grid, Reading, is_count
 from esurge_py.data.groups import column_groups, declared_groups, factor_groups
-from esurge_py.data.header import Header, bare, label_number
+from esurge_py.data.header import Header, bare
 from esurge_py.data.histories import Histories
+from esurge_py.data.margins import check_row_numbers, check_total_column, check_total_row
 from esurge_py.data.records import one_animal_per_row, with_counts
+from esurge_py.data.series import check_unused, in_order
 from esurge_py.errors import InputError
+from esurge_py.files.tables import MISSING
 from esurge_py.files.text import plain
 
 _LIKELY_COUNTS = ("n", "nb", "animals", "individuals", "effectif")
@@ -28,7 +30,12 @@ _NAME_HISTORY = (
 def read_wide(header: Header, grid: Grid, reading: Reading) -> Histories:
     columns = _history_columns(header)
     spread = len(columns) > 1
+    guessed = spread and not reading.options.history and not header.of_kind("H")
+    if guessed:
+        check_row_numbers(grid, min(columns), reading)
     symbols = spread_symbols(grid, columns) if spread else packed_symbols(grid, columns[0], reading)
+    if spread:
+        check_total_row(grid, columns)
     histories = one_animal_per_row(symbols, grid.lines, reading)
     names = tuple(map(header.name, columns))
     covariates = covariate_columns(header)
@@ -46,6 +53,13 @@ def read_wide(header: Header, grid: Grid, reading: Reading) -> Histories:
     if factors and len(counts) > 1:
         problem = "the file has a count column per group, so `group_by` cannot form groups too"
         raise InputError(problem, "Remove `group_by`.", header.place(counts[1]))
+    if guessed:
+        used = {*columns, *counts, *factors.values(), *header.candidates("animal"), *header.candidates("removed")}
+        check_unused(header, grid, columns, used, histories)
+    if len(counts) == 1 and reading.options.count is None and not header.kind(counts[0]):
+        check_total_column(header, grid, counts[0], histories)
+    if animal is not None and not counts:
+        _check_repeats(grid, animal, reading)
     if factors:
         histories = factor_groups(histories, {name: grid.columns[c] for name, c in factors.items()}, reading)
     if counts:
@@ -67,7 +81,7 @@ def _history_columns(header: Header) -> list[int]:
     if len(series) != 1:
         problem = f"{'several sets of columns may' if series else 'no column seems to'} hold the histories"
         raise InputError(problem, _NAME_HISTORY, header.place())
-    return _in_order(header, series[0])
+    return in_order(header, series[0])
 
 
 def _named_range(header: Header, name: str) -> range:
@@ -79,22 +93,15 @@ def _named_range(header: Header, name: str) -> range:
     return range(start, end + 1) if start <= end else range(start, end - 1, -1)
 
 
-def _in_order(header: Header, columns: list[int]) -> list[int]:
-    """By their numbers, since software that sorts names puts y10 before y2."""
-    numbered = sorted((n, column) for column in columns if (n := label_number(header.name(column))) is not None)
-    if not numbered:
-        return columns
-    for (earlier, _), (later, column) in pairwise(numbered):
-        if earlier == later:
-            raise InputError(f"two columns are for occasion {later}", "Rename one.", header.place(column))
-    ordered = [column for _, column in numbered]
-    if len({later - earlier for (earlier, _), (later, _) in pairwise(numbered)}) == 1:
-        return ordered
-    if ordered != columns:  # y98, y99, y00 are in order as they stand
-        raise InputError("the order of the occasions is not clear", _NAME_HISTORY, header.place())
-    if not header.reading.options.occasions:
-        header.reading.warn("the occasions' numbers are unevenly spaced; check `intervals` under [data]")
-    return ordered
+def _check_repeats(grid: Grid, column: int, reading: Reading) -> None:
+    ids = grid.columns[column]
+    repeated = (ids.values[value] for value in np.flatnonzero(np.bincount(ids.index) > 1))
+    if name := next((name for name in repeated if name.casefold() not in MISSING), None):
+        first, second = grid.lines[ids.index == ids.values.index(name)][:2]
+        reading.warn(
+            f"'{name}' is on lines {first} and {second}, and each row is read as another animal; "
+            'merge or delete repeated rows, or set animal = "" if that column does not name animals'
+        )
 
 
 def _count_columns(header: Header, grid: Grid, histories: Histories, used: list[int]) -> list[int]:
