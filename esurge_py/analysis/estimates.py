@@ -1,5 +1,6 @@
 """A model's betas and probabilities as tables, with names."""
 
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -33,6 +34,12 @@ def name_columns(design: Design, cells: Cells) -> dict[str, Any]:
         "to_name": [layout.column_names[k] for layout, k in zip(layouts, cells.column.tolist(), strict=True)],
         "group_name": np.array(design.spec.sampling.groups, dtype=object)[cells.group],
     }
+
+
+def unit_notes(design: Design, steps: Collection[str]) -> list[str]:
+    """For those of the named steps whose probabilities are not per interval."""
+    own = [step.name for step in design.spec.steps if step.per_unit_time and step.name in steps]
+    return [f"The probabilities of step {name} are per unit of time, not per interval." for name in own]
 
 
 def parameter_table(design: Design, cells: Cells, estimates: Estimates) -> Table:

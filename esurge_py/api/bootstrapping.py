@@ -4,18 +4,20 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Literal
 
-from esurge_py.analysis.simulation.bootstrap import bootstrap_tables, replicate_table
-from esurge_py.analysis.simulation.refits import Refit, label_notes, refit_warnings
+from esurge_py.analysis.estimates import unit_notes
+from esurge_py.analysis.simulation.bootstrap import bootstrap_tables, boundary_warnings, replicate_table
+from esurge_py.analysis.simulation.refits import Refit, deviation_notes, label_notes, refit_warnings
 from esurge_py.analysis.simulation.truth import fitted_truth
 from esurge_py.api.inputs import Starts, one_of, seed_or_default
 from esurge_py.api.output import Output
-from esurge_py.api.replicating import Replicated, model_folder, refitting_spec, run_options, saved
+from esurge_py.api.replicating import Replicated, refitting_spec, require_a_fit, run_options, saved
 from esurge_py.api.results import Results
 from esurge_py.engine.simulation_releases import whole_counts
 from esurge_py.errors import EsurgeError
 from esurge_py.estimation.inference import Inference
 from esurge_py.runs.jobs import ParametricJob, ResamplingJob
 from esurge_py.runs.replicates import Runner
+from esurge_py.runs.workload import light_replicates
 
 Method = Literal["parametric", "animals"]
 _METHODS = {"parametric": "simulated from the fit", "animals": "of animals resampled within their groups"}
@@ -35,7 +37,7 @@ def bootstrap(
     scheduler: str | None = None,
     progress: bool = False,
 ) -> Replicated:
-    """Standard errors and 95% percentile intervals, in the tables `parameters` and `betas`."""
+    """Standard errors and 95% percentile intervals, in the tables `parameters`, `betas` and `random_effects`."""
     options = run_options(replicates, jobs, scheduler, progress, force)
     seed = seed_or_default(seed)
     one_of("method", method, list(_METHODS))
@@ -49,10 +51,12 @@ def bootstrap(
     else:
         whole_counts(histories)
         job = ResamplingJob(replace(histories, ids=None, lines=None), inference.design, spec, seed)
-    folder = model_folder(opened.folder / "bootstrap", fit.name) / method
-    with Runner(folder, options) as runner:
+    folder = opened.folder / "bootstrap" / opened.stem(fit) / method
+    with Runner(folder, options, light_replicates([replace(inference.design, spec=spec)], histories)) as runner:
         done = runner.run("Replicates", job, range(1, replicates + 1), Refit)
     refits = [Refit(error=result.problem) if isinstance(result, EsurgeError) else result for result in done]
+    require_a_fit(refits)
+    tables = bootstrap_tables(inference, refits)
 
     values = {"model": fit.name, "method": method, "replicates": replicates, "seed": seed}
     values["failed"] = sum(refit.error is not None for refit in refits)
@@ -61,9 +65,11 @@ def bootstrap(
     warnings = [*opened.warnings, *refit_warnings(fit.name, refits), *_limitations(inference, method, replicates)]
     if method == "parametric" and fit.c_hat > 1:
         notes.append(f"The data were simulated with the fit's c-hat of {fit.c_hat:g}.")
-    notes += label_notes(fit.name, refits)
-    output = Output(bootstrap_tables(inference, refits), values, tuple(notes), tuple(warnings))
-    return saved(output, folder, {"replicates": replicate_table(inference, refits)}, runner.reused)
+    notes += unit_notes(inference.design, tables["parameters"]["step"])
+    notes += [*deviation_notes([inference.design]), *label_notes(fit.name, refits)]
+    warnings += boundary_warnings(tables["betas"])
+    output = Output(tables, values, tuple(notes), tuple(warnings))
+    return saved(output, folder, {"replicates": replicate_table(inference, refits)}, runner.reused).made_from(results)
 
 
 def _limitations(inference: Inference, method: Method, replicates: int) -> list[str]:

@@ -6,13 +6,15 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
+from esurge_py.analysis.estimates import unit_notes
 from esurge_py.analysis.multimodel import comparison
 from esurge_py.analysis.multimodel.averaging import average_table, derived_average_table, shared_steps
+from esurge_py.analysis.multimodel.labels import check_labels
 from esurge_py.analysis.multimodel.ranking import CRITERIA, Criterion, model_table
 from esurge_py.api import deriving
 from esurge_py.api.inputs import names_of, number_between, one_of
 from esurge_py.api.output import Output
-from esurge_py.api.results import Results
+from esurge_py.api.results import Results, known_name
 from esurge_py.errors import InputError, Source, suggestion
 from esurge_py.estimation.fit import Fit
 from esurge_py.estimation.inference import Inference
@@ -36,7 +38,8 @@ def compare(
     """
     one_of("criterion", criterion, list(CRITERIA))
     number_between("c_hat", c_hat, 0)
-    fits, warnings = _gathered([results] if isinstance(results, str | Path) else list(results), names_of(model))
+    paths = [results] if isinstance(results, str | Path) else list(results)
+    fits, warnings = _gathered(paths, names_of(model))
     weights = comparison.model_weights(fits, criterion, c_hat)
     c_hat = c_hat or fits[0].c_hat
     ratios, about_ratios = comparison.ratio_tests([_named(fits, names, 2) for names in test], c_hat)
@@ -50,7 +53,8 @@ def compare(
     }
     warnings += [*comparison.weight_warnings(fits), *about_ratios, *about_analyses]
     note = f"Weights are by {CRITERIA[criterion]}, with c-hat = {c_hat:g}."
-    return Output(tables, {"criterion": criterion, "c_hat": c_hat}, (note,), tuple(dict.fromkeys(warnings)))
+    values = {"criterion": criterion, "c_hat": c_hat}
+    return Output(tables, values, (note,), tuple(dict.fromkeys(warnings))).made_from(*paths)
 
 
 def average(
@@ -74,7 +78,8 @@ def average(
     c_hat = c_hat or fits[0].c_hat
     inferences = [Inference(fit, c_hat) for fit in fits]
     for inference in inferences:
-        _ = inference.covariance  # refuses a model with no Hessian
+        _ = inference.root  # refuses a model with no Hessian
+    warnings += check_labels(inferences, weights)
     if not texts and not expressions:
         texts, about = _all_shared(inferences)
         warnings += about
@@ -82,10 +87,11 @@ def average(
     if texts:
         tables["averages"], about = average_table(inferences, weights, [Source(text) for text in texts])
         warnings += about
+        legend += unit_notes(inferences[int(weights.argmax())].design, tables["averages"]["step"])
     if expressions:
-        each = {saved.fit.name: _derived(saved, expressions, c_hat) for saved in opened.saved}
+        each = {saved.fit.name: _derived(saved, expressions, c_hat, alone=len(fits) == 1) for saved in opened.saved}
         tables["derived"], about = derived_average_table({name: own["values"] for name, own in each.items()}, weights)
-        legend = list(each[fits[0].name].legend)
+        legend += [*each[fits[0].name].legend, *(note for own in each.values() for note in own.value_notes)]
         # What every model warns of is about the expression itself, such as a level past the last.
         warnings += [text for text in each[fits[0].name].warnings if all(text in own.warnings for own in each.values())]
         warnings += about
@@ -94,7 +100,8 @@ def average(
     if any(own.design.covariates_used or own.design.random.any() for own in inferences):
         notes.append("Probabilities are at the means of individual covariates, with random effects at zero.")
     warnings += comparison.weight_warnings(fits)
-    return Output(tables, {"criterion": criterion, "c_hat": c_hat}, tuple(notes), tuple(dict.fromkeys(warnings)))
+    values = {"criterion": criterion, "c_hat": c_hat}
+    return Output(tables, values, tuple(dict.fromkeys(notes)), tuple(dict.fromkeys(warnings))).made_from(results)
 
 
 def _all_shared(inferences: Sequence[Inference]) -> tuple[list[str], list[str]]:
@@ -107,9 +114,12 @@ def _all_shared(inferences: Sequence[Inference]) -> tuple[list[str], list[str]]:
     return shared, [f"left out, because the models differ in their patterns: {others}"] if others else []
 
 
-def _derived(saved: Saved, expressions: Sequence[str], c_hat: float) -> deriving.Derived:
+def _derived(saved: Saved, expressions: Sequence[str], c_hat: float, alone: bool) -> deriving.Derived:
     try:
-        return deriving.derive(saved.path, expressions, c_hat=c_hat)
+        derived = deriving.derive(saved.path, expressions, c_hat=c_hat)
+        if derived.unaverageable and not alone:
+            raise derived.unaverageable
+        return derived
     except InputError as error:
         raise InputError(f"in model '{saved.fit.name}', {error.problem}", error.remedy, error.place) from error
 
@@ -119,19 +129,20 @@ def _gathered(paths: Sequence[str | Path], names: Sequence[str]) -> tuple[list[F
     if not paths:
         raise InputError("there are no results to compare", "Name a project or a results folder.")
     found: dict[Path, tuple[str, Fit]] = {}
-    warnings, known = [], set()
+    warnings, known, matched = [], set(), set()
     for path in paths:
         results, prefix = Results(path), f"{Path(path).as_posix()}/"
         own = {name for fit in results.fits for name in (fit.name, fit.spec.origin.text)}
         known |= own | {prefix + name for name in own if len(paths) > 1}
-        wanted = [name for given in names if (name := given.removeprefix(prefix)) in own]
+        wanted = {given: name for given in names if (name := known_name(given.removeprefix(prefix), own))}
+        matched |= set(wanted)
         if names and not wanted:
             continue
-        results = Results(path, wanted) if wanted else results
+        results = Results(path, wanted.values()) if wanted else results
         found |= {saved.path.resolve(): (prefix, saved.fit) for saved in results.saved}
         warnings += [f"{path}: {warning}" if len(paths) > 1 else warning for warning in results.warnings]
     for name in names:
-        if name not in known:
+        if name not in matched:
             raise InputError(f"no fitted model is called '{name}'", suggestion(name, sorted(known)))
     counts = Counter(fit.name for _, fit in found.values())
     return [
@@ -145,6 +156,6 @@ def _named(fits: Sequence[Fit], names: Sequence[str], count: int) -> list[Fit]:
         raise InputError(f"{names!r} is not {count} models' names", f"Give a list of tuples of {count} names.")
     by_name = {fit.name: fit for fit in fits}
     for name in names:
-        if name not in by_name:
+        if known_name(name, by_name) is None:
             raise InputError(f"none of the compared models is called '{name}'", suggestion(name, by_name))
-    return [by_name[name] for name in names]
+    return [by_name[known_name(name, by_name) or name] for name in names]

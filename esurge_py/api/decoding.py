@@ -20,4 +20,4 @@ def decode(results: str | Path, *, model: str | None = None) -> Output:
     saved = Results(results, model)
     fit = saved.one()
     output = decode_fit(fit, saved.histories(fit))
-    return _Decoded(output.tables, output.values, output.notes, (*saved.warnings, *output.warnings))
+    return _Decoded(output.tables, output.values, output.notes, (*saved.warnings, *output.warnings)).made_from(results)

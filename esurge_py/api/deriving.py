@@ -1,7 +1,7 @@
 """Derive values from a saved model."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from esurge_py import limits
@@ -23,6 +23,8 @@ _WIDEST = 8  # a larger covariance matrix does not fit a screen
 @dataclass(frozen=True, repr=False)
 class Derived(Output):
     legend: tuple[str, ...] = ()  # the notes that say what the numbered rows are
+    value_notes: tuple[str, ...] = ()  # those that say what the values are measured in
+    unaverageable: InputError | None = field(default=None, compare=False)
 
     def __repr__(self) -> str:
         count = len(self["values"])
@@ -70,13 +72,15 @@ def derive(
     c_hat = fitted.inference.c_hat
     method = f"{bootstrap} parametric bootstrap draws (seed {seed})" if bootstrap else "the delta method"
     notes = [f"Model '{fit.name}'. Errors are from {method}, with c-hat = {c_hat:g}.", *fitted.notes]
+    notes += fitted.value_notes()
     if fitted.design.covariates_used:
         notes.append("Outside at(), individual covariates are at their means.")
     if fitted.design.random.any():
         notes.append("Outside expect(), random effects are at zero.")
     settings = {"model": fit.name, "c_hat": c_hat, "bootstrap": bootstrap, "seed": seed if bootstrap else None}
     warnings = (*opened.warnings, *fitted.warnings, *output.warnings)
-    return Derived(output.tables, settings, (*derivation.legend, *notes), warnings, derivation.legend)
+    for_averages = derivation.legend, tuple(fitted.value_notes()), fitted.unaverageable
+    return Derived(output.tables, settings, (*derivation.legend, *notes), warnings, *for_averages).made_from(results)
 
 
 def _parsed(expressions: str | Iterable[str] | Mapping[str, str]) -> list[Expression]:

@@ -57,7 +57,9 @@ def gof(
         given = {"model": model, "starts": starts, "seed": seed, "force": force or None, "scheduler": scheduler}
         if unused := [name for name, value in given.items() if value is not None]:
             raise InputError(f"--{unused[0]} goes with --bootstrap N or --median-c-hat", "Add one, or leave it out.")
-        return _ucare_output(_ucare_tests(project, data, recode, drop), details)
+        return _ucare_output(_ucare_tests(project, data, recode, drop), details).made_from(
+            project, *filter(None, [data])
+        )
     if data or recode or drop or details:
         raise InputError("--data, --recode, --drop and --details are for the tests of U-CARE only", "Leave them out.")
 

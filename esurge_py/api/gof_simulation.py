@@ -11,12 +11,13 @@ from esurge_py.analysis.simulation.refits import Refit
 from esurge_py.analysis.simulation.truth import fitted_truth
 from esurge_py.analysis.table import Table
 from esurge_py.api.inputs import Starts, with_options
-from esurge_py.api.replicating import Replicated, model_folder, refitting_spec, saved
+from esurge_py.api.replicating import Replicated, refitting_spec, require_a_fit, saved
 from esurge_py.api.results import Results
 from esurge_py.errors import EsurgeError
 from esurge_py.estimation.inference import Inference
 from esurge_py.runs.jobs import DevianceJob
 from esurge_py.runs.replicates import Runner, RunOptions
+from esurge_py.runs.workload import light_replicates
 
 
 def simulated_tests(
@@ -33,11 +34,12 @@ def simulated_tests(
     fit = opened.one()
     inference, histories = Inference(fit), opened.histories(fit)
     job = DevianceJob(fitted_truth(fit, histories), with_options(refitting_spec(inference, starts), c_hat=1.0), seed)
-    observed, folder = saturated_deviance(inference, histories), model_folder(opened.folder / "gof", fit.name)
+    observed, folder = saturated_deviance(inference, histories), opened.folder / "gof" / opened.stem(fit)
     rounds: dict[str, list[Deviance]] = {}
     test = median = None
 
-    with Runner(folder, options) as runner:
+    light = light_replicates([replace(inference.design, spec=job.spec)], histories)
+    with Runner(folder, options, light) as runner:
 
         def run(title: str, c_hats: list[float], first: int) -> list[Deviance]:
             tasks = list(enumerate(c_hats, first))
@@ -45,6 +47,7 @@ def simulated_tests(
             rounds[title] = [
                 Deviance(c, None, Refit(error=r.problem)) if isinstance(r, EsurgeError) else r for c, r in pairs
             ]
+            require_a_fit([item.refit for item in rounds[title]])
             return rounds[title]
 
         if bootstrap:
@@ -64,4 +67,4 @@ def simulated_tests(
     ]
     table = Table.from_rows(("round", "c_hat", "deviance", "converged", "error"), rows)
     written = saved(replace(output, notes=()), folder, {"replicates": table}, runner.reused)
-    return replace(written, notes=(*written.notes, *output.notes))  # the advice comes last
+    return replace(written, notes=(*written.notes, *output.notes)).made_from(results)  # the advice comes last

@@ -1,8 +1,8 @@
 """What the functions return."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, Protocol, Self
 
 from esurge_py.analysis.table import FORMAT, Findings, plain
 from esurge_py.reports.terminal import output_text
@@ -22,6 +22,12 @@ class Result(Protocol):
 class Output(Findings):
     """The result of a command that gives tables."""
 
+    sources: tuple[Path, ...] = field(default=(), kw_only=True, compare=False)
+
+    def made_from(self, *sources: str | Path) -> Self:
+        """With the projects, results and other files that `save` must leave alone."""
+        return replace(self, sources=tuple(Path(source).absolute() for source in sources))
+
     @property
     def complete(self) -> bool:
         """False if a fit failed or a file could not be written, for which the command exits with status 1."""
@@ -35,8 +41,10 @@ class Output(Findings):
 
     def save(self, file: str | Path) -> list[Path]:
         """What `--out FILE` does: write the tables to a .xlsx file, or each to a .csv file. Returns the files."""
-        from esurge_py.reports.table_files import save_output
+        from esurge_py.api.targets import check_targets
+        from esurge_py.reports.table_files import save_output, table_paths
 
+        check_targets(table_paths(Path(file), list(self.tables)[1:]), self.sources)
         return save_output(self, Path(file))
 
     def __repr__(self) -> str:

@@ -102,4 +102,4 @@ def profile(
         "profiles": Table.from_rows(("parameter", "value", "deviance", "delta"), curves),
     }
     values = {"model": fit.name, "deviance": fit.deviance, "c_hat": inference.c_hat}
-    return Output(tables, values, tuple(notes), tuple(warnings))
+    return Output(tables, values, tuple(notes), tuple(warnings)).made_from(results)

@@ -1,7 +1,6 @@
 """Regress a saved model's estimates on a table of covariates."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
 from pathlib import Path
 from typing import get_args
 
@@ -21,17 +20,13 @@ from esurge_py.estimation.inference import Inference
 from esurge_py.files.tables import read_table
 
 
-@dataclass(frozen=True, repr=False)
-class _Regression(Output):
-    covariates: Path | None = None  # none for the blank table
-
+class _BlankTable(Output):
     def save(self, file: str | Path) -> list[Path]:
-        path, own = Path(file), self.covariates
-        if path.exists() and (own is None or (own.exists() and path.samefile(own))):
+        if Path(file).exists():
             raise InputError(
                 "this would overwrite what may be your covariates", "Give --out a new name.", Place(str(file))
             )
-        return super().save(path)
+        return super().save(file)
 
 
 def regress(
@@ -56,6 +51,10 @@ def regress(
     number_between("ridge", ridge or None, 0)
     number_between("alpha", alpha, 0, 1)
     number_between("c_hat", c_hat, 0)
+    use = names_of(use)
+    given = {"use": use, "backward": backward, "ridge": ridge}
+    if covariates is None and (unused := [name for name, value in given.items() if value]):
+        raise InputError(f"--{unused[0]} goes with --covariates FILE", "Add it, or leave both out for the blank table.")
     opened = Results(results, model)
     inference = Inference(opened.one(), c_hat)
     design, responses = inference.design, least_squares.selected_responses(inference, Source(selection), drop_boundary)
@@ -67,9 +66,9 @@ def regress(
             identity | name_columns(design, responses.first) | {"estimate": estimates.value, "status": estimates.status}
         )
         note = "Save this table with --out FILE, add a column for each covariate, and give it as --covariates FILE."
-        return _Regression({"estimates": Table.of(blank)}, settings, (note,), tuple(warnings))
+        return _BlankTable({"estimates": Table.of(blank)}, settings, (note,), tuple(warnings)).made_from(results)
     values, covariance, about = least_squares.response_moments(inference, responses, scale, ridge or 0)
-    matched = matched_covariates(read_table(Path(covariates)), design, responses, names_of(use))
+    matched = matched_covariates(read_table(Path(covariates)), design, responses, use)
     rounds = least_squares.backward_selection(values, covariance, matched.covariates, alpha if backward else 1)
     final = rounds[-1]
     used = {"response": values, "se": np.sqrt(np.diag(covariance)), "fitted": final.fitted, "status": estimates.status}
@@ -89,4 +88,4 @@ def regress(
         f"Model '{inference.fit.name}', on the {scale} scale. The errors are scaled by the residual mean square, "
         f"{final.mean_square:.4g} on {final.df} df."
     )
-    return _Regression(tables, settings, (note,), (*warnings, *about, *matched.warnings), Path(covariates).absolute())
+    return Output(tables, settings, (note,), (*warnings, *about, *matched.warnings)).made_from(results, covariates)

@@ -1,18 +1,17 @@
 """What studies, bootstraps and simulated tests of fit share."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from esurge_py import limits
-from esurge_py.analysis.simulation.refits import starting_at
+from esurge_py.analysis.simulation.refits import Refit, starting_at
 from esurge_py.analysis.table import Findings, Table
 from esurge_py.api.inputs import Starts, whole_number, with_options
 from esurge_py.api.output import Output
-from esurge_py.errors import EsurgeError, InputError
+from esurge_py.errors import EsurgeError, FitError, InputError
 from esurge_py.estimation.inference import Inference
 from esurge_py.files import atomic
 from esurge_py.project.spec import ModelSpec
-from esurge_py.reports.saved import file_stems
 from esurge_py.reports.table_files import csv_bytes, save_output
 from esurge_py.runs.replicates import RunOptions
 
@@ -43,8 +42,11 @@ def refitting_spec(inference: Inference, starts: Starts | None) -> ModelSpec:
     return with_options(starting_at(spec, inference.design, inference.coefficients), starts=starts, hessian=False)
 
 
-def model_folder(parent: Path, name: str) -> Path:
-    return parent / file_stems([name], {})[name]
+def require_a_fit(refits: Sequence[Refit]) -> None:
+    """Empty tables must not take the place of those of an earlier run."""
+    if all(refit.error for refit in refits):
+        problem = f"all {len(refits)} fits failed, so no table was written; the first: {refits[0].error}"
+        raise FitError(problem, "Mend the cause, and run the command again with --force.")
 
 
 def saved(output: Findings, folder: Path, replicates: Mapping[str, Table], reused: int) -> Replicated:

@@ -10,6 +10,7 @@ from esurge_py.analysis.multimodel.ranking import incomparable, model_table
 from esurge_py.analysis.table import FORMAT
 from esurge_py.api.inputs import names_of
 from esurge_py.api.results import Results
+from esurge_py.api.targets import check_targets
 from esurge_py.data.histories import Histories
 from esurge_py.errors import InputError, Place
 from esurge_py.estimation.fit import Fit
@@ -61,6 +62,8 @@ def report(
     if out is not None and Path(out).suffix.lower() not in (".html", ".htm"):
         raise InputError("the report cannot be saved under this name", "End it in .html.", Place(str(out)))
     saved = Results(results)
+    path = Path(out) if out else saved.folder / "report.html"
+    check_targets([path], [saved.path])
     chosen, choice = _chosen(saved, names_of(model))
     warnings = [*saved.warnings, *filter(None, [incomparable(saved.fits)])]
 
@@ -68,9 +71,8 @@ def report(
     from esurge_py.reports.html.page import page
 
     sections = [ModelSection(fit, _histories(saved, fit)) for fit in chosen]
-    path = Path(out) if out else saved.folder / "report.html"
     atomic.write_text(path, page(_title(saved, chosen[0]), saved.fits, sections, choice, warnings))
-    written = _save_plots(sections, path.with_name(f"{path.stem}-plots"), plots, warnings) if plots else []
+    written = _save_plots(saved, sections, path.with_name(f"{path.stem}-plots"), plots, warnings) if plots else []
     warnings += [f"model '{fit.name}': {text}" for fit in chosen for text in fit.warnings]
     return ReportFiles(path, tuple(written), tuple(fit.name for fit in chosen), (choice,), tuple(warnings))
 
@@ -99,14 +101,16 @@ def _histories(saved: Results, fit: Fit) -> Histories | None:
     return None
 
 
-def _save_plots(sections: Sequence["ModelSection"], folder: Path, kind: str, warnings: list[str]) -> list[Path]:
+def _save_plots(
+    saved: Results, sections: Sequence["ModelSection"], folder: Path, kind: str, warnings: list[str]
+) -> list[Path]:
     from esurge_py.reports.html.figures import render
 
-    paths, folders = [], file_stems((section.fit.name for section in sections), {})
+    paths = []
     for section in sections:
         drawings = section.drawings()
         for name, stem in file_stems(drawings, {}).items():
-            paths.append(folder / folders[section.fit.name] / f"{stem}.{kind}")
+            paths.append(folder / saved.stem(section.fit) / f"{stem}.{kind}")
             content, incomplete = render(drawings[name], kind)
             atomic.write_bytes(paths[-1], content)
             if incomplete:

@@ -1,6 +1,6 @@
 """Open saved results for the commands that work on them, and notice when their project has moved on."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from functools import cached_property
 from pathlib import Path
 
@@ -9,6 +9,7 @@ from esurge_py.data.histories import Histories
 from esurge_py.errors import InputError, Place, suggestion
 from esurge_py.estimation.fit import DataSummary, Fit
 from esurge_py.project.load import PROJECT_FILE, Project
+from esurge_py.project.names import match
 from esurge_py.reports.saved import RESULTS_FOLDER, Saved, read_folder, read_saved
 
 
@@ -35,14 +36,26 @@ class Results:
             raise InputError(f"there are {len(self.saved)} fitted models", remedy, Place(str(self.path)))
         return self.fits[0]
 
+    def stem(self, fit: Fit) -> str:
+        """The name of the model's files, which on every system differs from those of the other models."""
+        return self.all[fit.name].path.stem
+
     def project(self, fit: Fit) -> Project:
         """The project that the model came from, as it is now. Raises `InputError` if it cannot be read."""
         saved = self.all[fit.name]
-        origin = saved.origin
-        paths = tuple(name and _beside(saved, name) for name in (origin.project, origin.data, origin.model_list))
+        paths = origin_files(saved)
+        if not paths[0].exists():
+            problem = (
+                f"the project is not here, where the results expect it: at '{saved.origin.project}' from their folder"
+            )
+            remedy = (
+                "Results remember where their project was when they were fitted. If either has moved, put it back, "
+                f'or run `esurge fit PROJECT --out "{saved.path.parent}"`, which links them without fitting again.'
+            )
+            raise InputError(problem, remedy, Place(str(paths[0])))
         if paths not in self._projects:
             try:
-                self._projects[paths] = open_project(_beside(saved, origin.project), *paths[1:])
+                self._projects[paths] = open_project(*paths)
             except InputError as error:
                 self._projects[paths] = error
         if isinstance(project := self._projects[paths], InputError):
@@ -83,8 +96,16 @@ class Results:
         return f"the result of model '{fit.name}' is older than its project: {change} changed; run `esurge fit` again"
 
 
-def _beside(saved: Saved, name: str) -> Path:
-    return (saved.path.resolve().parent / name).resolve()
+def origin_files(saved: Saved) -> tuple[Path, Path | None, Path | None]:
+    """The project file, and the data file and model list that were given as options."""
+    folder, origin = saved.path.resolve().parent, saved.origin
+    data, models = ((folder / name).resolve() if name else None for name in (origin.data, origin.model_list))
+    return (folder / origin.project).resolve(), data, models
+
+
+def known_name(name: str, known: Collection[str]) -> str | None:
+    """A model's name as `fit` reads it: in any letter case, and with any blanks."""
+    return match(name, known) or match(" ".join(name.split()), known)
 
 
 def _read(path: Path) -> tuple[Sequence[Saved], list[InputError]]:
@@ -107,7 +128,9 @@ def _read(path: Path) -> tuple[Sequence[Saved], list[InputError]]:
 def _chosen(found: Sequence[Saved], names: Sequence[str], path: Path) -> list[Saved]:
     """In the order asked for. A grid's name stands for its models."""
     chosen: dict[str, Saved] = {}
-    for name in names:
+    known = {name for saved in found for name in (saved.fit.name, saved.fit.spec.origin.text)}
+    for given in names:
+        name = known_name(given, known) or given
         matches = [saved for saved in found if saved.fit.name == name]
         matches = matches or [saved for saved in found if saved.fit.spec.origin.text == name]
         if not matches:

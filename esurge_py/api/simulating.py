@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from esurge_py.analysis.simulation.truth import Truth, fitted_truth, replicate_random, stated_truth
+from esurge_py.analysis.simulation.truth import Truth, fitted_truth, stated_truth
 from esurge_py.analysis.table import FORMAT
 from esurge_py.api.inputs import whole_number
 from esurge_py.api.results import Results
+from esurge_py.api.targets import check_targets
 from esurge_py.data.histories import Histories
 from esurge_py.data.write import format_for, write_histories
 from esurge_py.errors import InputError, Place
@@ -29,6 +30,12 @@ class Scenario(NamedTuple):
     description: str
     results_folder: Path
     warnings: tuple[str, ...]
+
+    @property
+    def overdispersion(self) -> list[str]:
+        """A phrase that says so, if there is any."""
+        c_hat = self.truth.c_hat
+        return [f"overdispersed by the c-hat of model '{self.truth.design.spec.name}', {c_hat:g}"] * (c_hat > 1)
 
 
 def open_scenario(path: str | Path, from_fit: str | None, seed: int | None) -> Scenario:
@@ -95,13 +102,16 @@ def simulate(
         if target.exists() and not force:
             remedy = "Name another file with --out, or replace this one with --force."
             raise InputError("the file exists already", remedy, Place(str(target)))
-    histories = scenario.truth.simulate(replicate_random(scenario.seed, replicate))
+    if not (loaded.data_path and path.resolve() == loaded.data_path.resolve()):  # that one may be replaced by force
+        check_targets([path], [Path(project)])
+    histories = scenario.truth.replicate(scenario.seed, replicate)
     note = f"Simulated, not real: drawn by esurge-py from {scenario.description}, seed {scenario.seed}"
     note += f", replicate {replicate}." if replicate > 1 else "."
     write_histories(_labelled(histories, format), path, format, note=note)
     if format == "biomeco":  # it has no place for a comment
         atomic.write_text(label, f"{path.name}: {note}\n")
     warnings = (*scenario.warnings, *(_reading_warnings(loaded, histories) if own_file else ()))
+    warnings += tuple(f"the data are {text}: animals share their fate in clumps" for text in scenario.overdispersion)
     return Simulated(path, histories, scenario.seed, replicate, warnings)
 
 

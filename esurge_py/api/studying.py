@@ -5,13 +5,12 @@ from dataclasses import replace
 from pathlib import Path
 
 from esurge_py.analysis.multimodel.ranking import CRITERIA, Criterion
-from esurge_py.analysis.simulation.refits import Refit, label_notes, refit_warnings
+from esurge_py.analysis.simulation.refits import Refit, deviation_notes, label_notes, refit_warnings
 from esurge_py.analysis.simulation.study import Study, StudyReplicate, started_from_truth
-from esurge_py.analysis.simulation.truth import replicate_random
 from esurge_py.analysis.table import Table
 from esurge_py.api.inputs import Starts, names_of, one_of, with_options
 from esurge_py.api.output import Output
-from esurge_py.api.replicating import Replicated, run_options, saved
+from esurge_py.api.replicating import Replicated, require_a_fit, run_options, saved
 from esurge_py.api.simulating import open_scenario
 from esurge_py.design.build import build_design
 from esurge_py.errors import EsurgeError, InputError
@@ -20,6 +19,7 @@ from esurge_py.project.spec import ModelSpec
 from esurge_py.reports.terminal import output_text
 from esurge_py.runs.jobs import StudyJob
 from esurge_py.runs.replicates import Runner
+from esurge_py.runs.workload import light_replicates
 
 _SCREENFUL = 60
 
@@ -32,7 +32,7 @@ class _StudyOutput(Replicated):
         best = max(self["models"].records(), key=lambda row: row["mean_weight"] or 0)["model"]
         own = {
             name: Table(self[name].columns, tuple(row for row in self[name].rows if row[0] == best))
-            for name in ("parameters", "betas")
+            for name in ("parameters", "betas", "random_effects")
         }
         note = f"Only the estimates of model '{best}' are shown; summary.xlsx and --json have those of every model."
         return output_text(replace(self, tables=self.tables | own, notes=(note, *self.notes)))
@@ -56,24 +56,26 @@ def study(
 ) -> Replicated:
     """Fit the named models, or all, to data drawn from the [simulate] table or from the fitted model `from_fit`.
 
-    The tables are `models`, `importance`, `parameters` and `betas`. Files go to `study` in the results folder `out`.
+    The tables are `models`, `importance`, `parameters`, `betas` and `random_effects`.
+    Files go to `study` in the results folder `out`.
     """
     options = run_options(replicates, jobs, scheduler, progress, force)
     one_of("criterion", criterion, list(CRITERIA))
     scenario = open_scenario(project, from_fit, seed)
     truth, count = scenario.truth, replicates or scenario.replicates
     specs = [with_options(spec, starts=starts, hessian=hessian) for spec in _chosen(scenario.project, names_of(model))]
-    example = truth.simulate(replicate_random(scenario.seed, 1))
+    example = truth.replicate(scenario.seed, 1)
     designs = tuple(
         replace(build_design(spec, example), covariate_means=truth.design.covariate_means) for spec in specs
     )
     job = StudyJob(truth, tuple(started_from_truth(design, truth) for design in designs), designs, scenario.seed)
     folder = (Path(out) if out else scenario.results_folder) / "study"
-    with Runner(folder, options) as runner:
+    with Runner(folder, options, light_replicates(designs, example)) as runner:
         results = runner.run("Replicates", job, range(1, count + 1), StudyReplicate)
     done = [
         StudyReplicate((Refit(error=r.problem),) * len(specs)) if isinstance(r, EsurgeError) else r for r in results
     ]
+    require_a_fit([refit for replicate in done for refit in replicate.refits])
 
     summary = Study(designs, truth, done, criterion)
     tables, ranked = summary.summaries(), int(summary.ranked.sum())
@@ -81,6 +83,12 @@ def study(
     values |= {column: sum(tables["models"][column]) for column in ("failed", "not_converged")}
     notes = [f"{count} data sets from {scenario.description}, seed {scenario.seed}; ranked by {CRITERIA[criterion]}."]
     warnings = [*scenario.warnings, *(f"model '{d.spec.name}': {text}" for d in designs for text in d.warnings)]
+    notes += [*(f"The data are {text}." for text in scenario.overdispersion), *deviation_notes(designs)]
+    if (c_hat := specs[0].options.c_hat) != (simulated := max(truth.c_hat, 1)):
+        warnings.append(
+            f"the data have a c-hat of {simulated:g}, but intervals and ranks use {c_hat:g}, which distorts coverage "
+            "and selection; to make them agree, give one `c_hat`, under [fit]"
+        )
     for name, refits in summary.refits.items():
         notes += label_notes(name, refits)
         warnings += refit_warnings(name, refits)
@@ -90,7 +98,7 @@ def study(
         )
     output = Output(tables, values, tuple(notes), tuple(warnings))
     files = {f"replicate-{name}": table for name, table in summary.replicate_tables().items()}
-    return _StudyOutput(**vars(saved(output, folder, files, runner.reused)))
+    return _StudyOutput(**vars(saved(output, folder, files, runner.reused))).made_from(project)
 
 
 def _chosen(project: Project, names: Sequence[str]) -> tuple[ModelSpec, ...]:

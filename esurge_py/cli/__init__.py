@@ -29,6 +29,7 @@ _COMMANDS = (
     "study",
     "bootstrap",
 )
+_RESUMING = ("fit", "study", "bootstrap")  # a command that only sometimes does sets "resumes" in its context's meta
 
 
 class _Commands(click.Group):
@@ -47,7 +48,9 @@ class _Commands(click.Group):
             click.echo(f"Error: {error}", err=True)
             ctx.exit(2 if isinstance(error, InputError) else 1)
         except KeyboardInterrupt:
-            click.echo("\nInterrupted. What was finished is saved; the same command takes up the rest.", err=True)
+            resumes = ctx.invoked_subcommand in _RESUMING or ctx.meta.get("resumes")
+            saved = " What was finished is saved; the same command takes up the rest." if resumes else ""
+            click.echo(f"\nInterrupted.{saved}", err=True)
             ctx.exit(130)
 
 

@@ -20,7 +20,7 @@ from esurge_py.cli import common
 @common.models
 @common.criterion
 @common.c_hat
-@common.out_table
+@common.out_table("derived", "models")
 @common.as_json
 def command(as_json: bool, out: Path | None, **options: Any) -> None:
     """Average probabilities over models, by their weights.

@@ -26,7 +26,7 @@ from esurge_py.cli import common
 @common.force
 @common.jobs
 @common.scheduler
-@common.out_table
+@common.out_table("betas", "random_effects")
 @common.as_json
 def command(as_json: bool, out: Path | None, **options: Any) -> None:
     """Bootstrap standard errors and intervals for a fitted model.

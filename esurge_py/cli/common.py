@@ -1,8 +1,10 @@
 """The options and printing that commands share, so that they look and behave alike."""
 
 import math
+from collections.abc import Callable
+from functools import wraps
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -30,12 +32,24 @@ def _no_hessian(_context: click.Context, _option: click.Parameter, given: bool) 
     return False if given else None  # None leaves it to the project
 
 
-def _table_path(_context: click.Context, _option: click.Parameter, path: Path | None) -> Path | None:
-    if path:  # before any long computation
-        from esurge_py.reports.table_files import check_table_path
+def out_table(*others: str) -> Callable[[Callable], Callable]:
+    """--out FILE, checked before any long computation. `others` are the command's tables after the main one."""
 
-        check_table_path(path)
-    return path
+    def decorate(command: Callable) -> Callable:
+        @wraps(command)
+        def checked(**options: Any) -> None:
+            if options["out"]:
+                from esurge_py.api.targets import check_targets
+                from esurge_py.reports.table_files import table_paths
+
+                results = options["results"]
+                sources = [*(results if isinstance(results, tuple) else [results]), options.get("covariates")]
+                check_targets(table_paths(options["out"], others), filter(None, sources))
+            command(**options)
+
+        return click.option("--out", type=PATH, metavar="FILE", help="Also save the tables, as .xlsx or .csv.")(checked)
+
+    return decorate
 
 
 project = click.argument("project", type=PATH)
@@ -67,9 +81,6 @@ scheduler = click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask
 force = click.option("--force", is_flag=True, help="Do again what is already saved.")
 out_folder = click.option(
     "--out", type=PATH, metavar="DIR", help="Where to write; by default 'results' beside the project."
-)
-out_table = click.option(
-    "--out", type=PATH, metavar="FILE", callback=_table_path, help="Also save the tables, as .xlsx or .csv."
 )
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON document and nothing else.")
 

@@ -27,7 +27,7 @@ from esurge_py.cli import common
     metavar="CONSTANT COVARIATE TIME",
     help="An analysis of deviance of these three models. Repeatable.",
 )
-@common.out_table
+@common.out_table("effects", "terms", "tests", "analysis_of_deviance")
 @common.as_json
 def command(as_json: bool, out: Path | None, **options: Any) -> None:
     """Rank fitted models, weigh their effects and test them.

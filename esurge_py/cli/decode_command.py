@@ -10,7 +10,7 @@ from esurge_py.cli import common
 @click.command("decode")
 @common.results
 @common.model
-@common.out_table
+@common.out_table("probabilities", "numbers")
 @common.as_json
 def command(results: Path, model: str | None, out: Path | None, as_json: bool) -> None:
     """Infer each animal's state at each occasion.

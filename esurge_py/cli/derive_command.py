@@ -22,7 +22,7 @@ class _Command(click.Command):
 @common.c_hat
 @click.option("--bootstrap", type=int, metavar="N", help="Errors from N parametric draws, not the delta method.")
 @common.seed
-@common.out_table
+@common.out_table("covariance")
 @common.as_json
 def command(as_json: bool, out: Path | None, **options: Any) -> None:
     """Compute any function of a model's estimates, with its error.

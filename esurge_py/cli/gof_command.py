@@ -58,4 +58,5 @@ def command(as_json: bool, **options: Any) -> None:
     """
     from esurge_py.api.gof import gof
 
+    click.get_current_context().meta["resumes"] = bool(options["bootstrap"] or options["median_c_hat"])
     common.show_tables(gof(**options, progress=True), as_json)

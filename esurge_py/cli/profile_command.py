@@ -15,7 +15,7 @@ from esurge_py.cli import common
 @common.c_hat
 @common.jobs
 @common.scheduler
-@common.out_table
+@common.out_table("profiles")
 @common.as_json
 def command(as_json: bool, out: Path | None, **options: Any) -> None:
     """Give profile deviances and 95% profile intervals.

@@ -26,7 +26,7 @@ from esurge_py.cli import common
 @click.option("--backward", is_flag=True, help="Drop the least significant covariate until all are significant.")
 @click.option("--alpha", type=float, default=0.05, show_default=True, metavar="P", help="The level for --backward.")
 @common.c_hat
-@common.out_table
+@common.out_table("backward_selection", "estimates", "covariance")
 @common.as_json
 def command(as_json: bool, out: Path | None, **options: Any) -> None:
     """Regress estimates on covariates, allowing for their covariance.

@@ -90,10 +90,6 @@ class Inference:
         return spread @ spread.T
 
     @cached_property
-    def covariance(self) -> Floats:
-        return self.root.T @ self.root
-
-    @cached_property
     def flat(self) -> Floats:
         """(directions, betas): what the covariance leaves out. See `is_swamped`."""
         return np.sqrt(self.c_hat) * self._rows(self._curvature().flat)

@@ -2,7 +2,7 @@
 
 import csv
 import io
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from esurge_py import limits
@@ -41,19 +41,20 @@ def _sheet(name: str, table: Table) -> Sheet:
     return Sheet(name, [header, *rows], widths, has_header=True)
 
 
-def check_table_path(path: Path) -> None:
+def table_paths(path: Path, others: Iterable[str]) -> list[Path]:
+    """The files that saving under this name writes. `others` are the tables after the main one."""
     if path.suffix.lower() not in (".csv", ".xlsx"):
         raise InputError("tables cannot be saved under this name", "End it in .xlsx or .csv.", Place(str(path)))
+    return [path, *(path.with_stem(f"{path.stem}-{name}") for name in others if path.suffix.lower() == ".csv")]
 
 
 def save_output(output: Findings, path: Path) -> list[Path]:
     """To a workbook, or to a CSV file for the main table and NAME-table.csv for each other. Returns the files."""
-    check_table_path(path)
+    paths = table_paths(path, list(output.tables)[1:])
     if path.suffix.lower() == ".csv":
-        others = [path.with_stem(f"{path.stem}-{name}") for name in list(output.tables)[1:]]
-        for target, table in zip([path, *others], output.tables.values(), strict=True):
+        for target, table in zip(paths, output.tables.values(), strict=True):
             atomic.write_bytes(target, csv_bytes(table))
-        return [path, *others]
+        return paths
     if any(
         len(table) >= limits.SHEET_ROWS or len(table.columns) > limits.SHEET_COLUMNS for table in output.tables.values()
     ):
@@ -61,4 +62,4 @@ def save_output(output: Findings, path: Path) -> list[Path]:
     about = [(name, value if isinstance(value, int | float) else str(value)) for name, value in output.values.items()]
     about += [("note", note) for note in output.notes] + [("warning", warning) for warning in output.warnings]
     atomic.write_bytes(path, workbook_bytes(output.tables | {"about": Table.from_rows(("item", "value"), about)}))
-    return [path]
+    return paths

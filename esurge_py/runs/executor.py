@@ -11,13 +11,25 @@ from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, ProcessP
 from contextlib import closing, contextmanager, suppress
 from typing import Any, Protocol, TypeVar
 
-from esurge_py.errors import EsurgeError, FitError
+from esurge_py.errors import EsurgeError, FitError, InputError
 from esurge_py.runs.process import tune_process
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 
 _ATTEMPTS = 2
+
+
+class WorkerStartError(InputError):
+    """No worker can start, so it is no use going on to the next task."""
+
+    @classmethod
+    def unguarded(cls) -> "WorkerStartError":
+        remedy = (
+            'Each one imports the script again, so keep its work under `if __name__ == "__main__":`, '
+            "and run it from a file; or use jobs=1."
+        )
+        return cls("the worker processes could not start", remedy)
 
 
 class Executor(Protocol):
@@ -35,6 +47,8 @@ def attempt(function: Callable[[Task], Result], task: Task) -> Result | EsurgeEr
     """One task's failure must not stop the others, whatever its cause."""
     try:
         return function(task)
+    except WorkerStartError:
+        raise
     except EsurgeError as error:
         return error
     except MemoryError:
@@ -69,7 +83,7 @@ class InlineExecutor:
         pass
 
 
-def _start_worker(lifeline: Any, announced: Any) -> None:
+def _start_worker(lifeline: Any, announced: Any, started: Any) -> None:
     """A worker leaves Ctrl-C to its parent, and ends as soon as the parent closes the lifeline or dies."""
 
     def watch() -> None:
@@ -77,6 +91,7 @@ def _start_worker(lifeline: Any, announced: Any) -> None:
             lifeline.recv()
         os._exit(0)
 
+    started.value = True
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     tune_process()
     # Only the first worker to compile the engine says so.
@@ -88,9 +103,12 @@ class ProcessExecutor:
     """Each worker is a pool of its own, so that one's death touches one task, which is then tried again."""
 
     def __init__(self, workers: int) -> None:
+        if multiprocessing.parent_process() is None and multiprocessing.current_process().name != "MainProcess":
+            raise SystemExit(1)  # this is a worker, still importing a script with no guard; its parent will explain
         self._context = multiprocessing.get_context("spawn")
         self._lifeline, self._hold = self._context.Pipe(duplex=False)
-        self._shared = self._lifeline, self._context.Lock()
+        self._started = self._context.RawValue("b", False)
+        self._shared = self._lifeline, self._context.Lock(), self._started
         self._pools: list[ProcessPoolExecutor | None] = [None] * workers
 
     def _submit(self, worker: int, function: Callable, task: Any) -> Future:
@@ -124,6 +142,8 @@ class ProcessExecutor:
                     finished.append((index, future.result()))
                 except BrokenExecutor:
                     self._pools[worker] = None
+                    if not self._started.value and tries == _ATTEMPTS:
+                        raise WorkerStartError.unguarded() from None
                     if tries < _ATTEMPTS:
                         waiting.appendleft((index, tries + 1))
                     else:

@@ -52,6 +52,8 @@ def _refit(
         qaicc=fit.qaicc(),
         betas=Values.of(inference.betas()),
         parameters=Values.of(parameters),
+        deviations=Values.of(inference.deviations()),
+        boundary=tuple(number for number, status in enumerate(fit.statuses) if status == "boundary"),
     ), fit
 
 
@@ -63,7 +65,7 @@ class StudyJob:
     seed: int
 
     def __call__(self, replicate: int) -> StudyReplicate:
-        histories = self.truth.simulate(replicate_random(self.seed, replicate))
+        histories = self.truth.replicate(self.seed, replicate)
         done: dict[str, tuple[Refit, Fit | None]] = {}
         models = list(zip(self.specs, self.designs, strict=True))
         while waiting := [(spec, design) for spec, design in models if spec.name not in done]:
@@ -88,9 +90,7 @@ class ParametricJob:
     seed: int
 
     def __call__(self, replicate: int) -> Refit:
-        random = replicate_random(self.seed, replicate)
-        histories = self.truth.overdispersed(self.spec.options.c_hat, random).simulate(random)
-        return _refit(self.spec, self.truth.design, histories)[0]
+        return _refit(self.spec, self.truth.design, self.truth.replicate(self.seed, replicate))[0]
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ import numpy as np
 
 from esurge_py.design.model import Design
 from esurge_py.errors import EsurgeError, OutputError, Place, Source
-from esurge_py.runs.executor import Executor, open_executor
+from esurge_py.runs.executor import Executor, InlineExecutor, open_executor
 from esurge_py.runs.progress import progress
 
 Result = TypeVar("Result")
@@ -31,10 +31,13 @@ class RunOptions:
 
 
 class Runner:
-    """Starts workers only when there is work that is not saved, and keeps them for the next round."""
+    """Starts workers only when there is work that is not saved, and keeps them for the next round.
 
-    def __init__(self, folder: Path, options: RunOptions) -> None:
-        self._folder, self._options = folder, options
+    Unless `jobs` or a scheduler was asked for, a round of up to `light` tasks stays in this process.
+    """
+
+    def __init__(self, folder: Path, options: RunOptions, light: int) -> None:
+        self._folder, self._options, self._light = folder, options, light
         self._stack = ExitStack()
         self._executor: Executor | None = None
         self.reused = 0
@@ -45,8 +48,10 @@ class Runner:
     def __exit__(self, *_: object) -> None:
         self._stack.close()
 
-    def _open(self) -> Executor:
+    def _open(self, tasks: int) -> Executor:
         if self._executor is None:
+            if self._options.jobs is None and not self._options.scheduler and tasks <= self._light:
+                return InlineExecutor()
             self._executor = self._stack.enter_context(open_executor(self._options.jobs, self._options.scheduler))
         return self._executor
 
@@ -61,7 +66,7 @@ class Runner:
         if waiting:
             journal.append(b"")  # ends a cut line, and fails now if the folder is not writable
             with progress(title, len(waiting), self._options.progress) as advance:
-                for index, result in self._open().run(job, waiting):
+                for index, result in self._open(len(waiting)).run(job, waiting):
                     done[repr(waiting[index])] = result
                     if not isinstance(result, EsurgeError):  # a worker's death may not happen again
                         journal.append(msgspec.json.encode((repr(waiting[index]), result)))

@@ -14,10 +14,11 @@ from esurge_py.analysis.derived import functions
 from esurge_py.analysis.derived.checking import Names
 from esurge_py.analysis.derived.functions import FUNCTIONS, OPERATORS, MisuseError, Value
 from esurge_py.analysis.derived.inputs import chosen_probabilities, named_betas
+from esurge_py.analysis.estimates import unit_notes
 from esurge_py.design.probabilities import design_matrix, feature_values, linked
 from esurge_py.design.scope import find_name
 from esurge_py.engine.quadrature import individual_rule
-from esurge_py.errors import InputError, suggestion
+from esurge_py.errors import InputError, Place, suggestion
 from esurge_py.estimation.inference import Inference, beta_values
 from esurge_py.language.expressions import Expression, Part
 
@@ -42,6 +43,21 @@ class Model:
         self.beta_statuses = np.array(inference.fit.statuses, dtype=object)
         self.warnings: dict[str, None] = {}
         self.notes: dict[str, None] = {}
+        self.steps: set[str] = set()  # those that were selected from
+        self.functions: set[str] = set()  # those that were called
+        self.unaverageable: InputError | None = None  # the first part that means something else in another model
+
+    def value_notes(self) -> list[str]:
+        """What the values that were evaluated are measured in."""
+        notes = unit_notes(self.design, self.steps)
+        if "life_expectancy" in self.functions:
+            counted = "units of time survived, one for each survival" if notes else "intervals survived"
+            notes.append(f"A life expectancy counts the whole {counted}; the last age class is open.")
+        return notes
+
+    def mark_unaverageable(self, meaning: str, remedy: str, place: Place) -> None:
+        problem = f"this stands for {meaning}, so it means something else in each model and cannot be averaged"
+        self.unaverageable = self.unaverageable or InputError(problem, remedy, place)
 
 
 class Evaluation:
@@ -116,10 +132,7 @@ class Evaluation:
         }
         if call.text in special:
             return special[call.text]()
-        if call.text == "life_expectancy":
-            self._model.notes["A life expectancy counts the whole intervals survived; the last age class is open."] = (
-                None
-            )
+        self._model.functions.add(call.text)
         function = FUNCTIONS[call.text]
         return self._defined(function.apply(*values(call.children[0])), function.domain)
 
@@ -138,7 +151,11 @@ class Evaluation:
         model, design = self._model, self._design
         chosen = model.chosen(within.inside(part))
         model.warnings.update(dict.fromkeys(chosen.warnings))
-        model.notes.update(dict.fromkeys(chosen.notes))
+        model.steps.add(chosen.step)
+        if chosen.unphrased:
+            meaning = f"the step's {len(chosen.slots)} distinct probabilities"
+            model.notes[f"[{chosen.step}] stands for {meaning}, each once."] = None
+            model.mark_unaverageable(meaning, f"Give it a phrase, as in [{chosen.step}: t].", within.place(part))
         if animal not in self._latest:
             deviates = np.array(animal.deviates) if animal.deviates else None
             matrix = design_matrix(design, feature_values(design, np.array(animal.covariates), deviates))
@@ -150,9 +167,13 @@ class Evaluation:
 
     def _betas(self, part: Part, within: Expression, animal: Animal, random: bool) -> Value:
         design = self._design
+        remedy = "Name the beta, as in beta([phi: x(rain)]), or use probabilities, as in logit([phi: t(1)])."
         if part.kind == "selection" or (part.kind == "name" and not self._model.names.meaning(part, within)):
             chosen = named_betas(design, within.inside(part), random)
+            if not random and not within.inside(part).text.partition(":")[2].strip():
+                self._model.mark_unaverageable("all the betas of the step", remedy, within.place(part))
         else:
+            self._model.mark_unaverageable("a place in the model's own list of betas", remedy, within.place(part))
             numbers = self._constant(part, within, animal)
             known = (np.flatnonzero(design.random | (not random)) + 1).tolist()
             if wrong := [number for number in numbers if number not in known]:

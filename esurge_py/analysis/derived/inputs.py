@@ -19,7 +19,8 @@ class Chosen(NamedTuple):
     slots: Integers
     labels: tuple[str, ...]
     warnings: tuple[str, ...]
-    notes: tuple[str, ...]
+    step: str
+    unphrased: bool  # several values, which follow the model's own sentence
 
 
 def chosen_probabilities(design: Design, source: Source) -> Chosen:
@@ -34,11 +35,10 @@ def chosen_probabilities(design: Design, source: Source) -> Chosen:
     step = design.steps[cells.step[0]].name
     if parse_selection(source).whole:
         labels = tuple(describe_cell(design, cells, index) for index in range(len(cells)))
-        notes = (f"[{step}] stands for the step's {len(cells)} distinct probabilities, each once.",)
-        return Chosen(cells.slot, labels, selected.warnings, notes * (len(cells) > 1))
+        return Chosen(cells.slot, labels, selected.warnings, step, len(cells) > 1)
     for number in np.flatnonzero(np.bincount(level) > 1):
         raise _several(design, cells.take(level == number), selected.level_names[number], place)
-    return Chosen(cells.slot, tuple(f"{step}: {name}" for name in selected.level_names), selected.warnings, ())
+    return Chosen(cells.slot, tuple(f"{step}: {name}" for name in selected.level_names), selected.warnings, step, False)
 
 
 def _several(design: Design, cells: Cells, level: str, place: Place) -> InputError:

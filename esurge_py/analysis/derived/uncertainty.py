@@ -11,6 +11,7 @@ from esurge_py.analysis.derived.functions import Value
 from esurge_py.analysis.estimates import estimate_columns
 from esurge_py.analysis.table import Findings, Table
 from esurge_py.design.arrays import Flags, Floats
+from esurge_py.design.probabilities import design_matrix
 from esurge_py.errors import some_of
 from esurge_py.estimation.inference import TRACE, Estimates, Z, is_swamped, logit_interval
 from esurge_py.language.expressions import Expression
@@ -54,7 +55,10 @@ class Derivation:
         self.is_probability = np.repeat([value.probability for value in values], [value.size for value in values])
         # An SD at zero is held there like any boundary estimate, although the likelihood is curved around it.
         self._held = model.design.random & (model.beta_statuses == "boundary")
-        self.covariance = self.inference.covariance * np.outer(~self._held, ~self._held)
+        self._root = self.inference.root * ~self._held
+
+    def covariance_of(self, slopes: Floats) -> Floats:
+        return self.inference.covariance_of(slopes * ~self._held)
 
     def at(self, points: NDArray, masked: tuple[str, ...] = ()) -> NDArray:
         """(points, values)."""
@@ -68,11 +72,13 @@ class Derivation:
 
     def gradient(self, coefficients: Floats) -> Floats:
         """(values, betas), and NaN where there is none."""
-        steps = self.at(coefficients + 1j * _STEP * np.diag(self.model.design.free)).T
+        # Steps are taken on the link scale, so that a power of a calendar year is not mistaken for a cusp.
+        reach = np.abs(design_matrix(self.model.design)).max(axis=0, initial=1)
+        steps = self.at(coefficients + 1j * _STEP * np.diag(self.model.design.free / reach)).T
         # At a cusp, such as the square root of 0, the step leaks into the real part and the slope explodes.
         slopes = steps.imag / _STEP
         smooth = np.isfinite(steps) & (np.abs(slopes) < 1e12 * np.maximum(np.abs(steps.real), 1))
-        return np.where(smooth, slopes, np.nan)
+        return np.where(smooth, slopes * reach, np.nan)
 
     def uses(self, *statuses: str) -> Flags:
         return np.isnan(self.at(self.inference.coefficients[None], statuses)[0])
@@ -89,7 +95,7 @@ class Derivation:
 
     def statuses(self, slopes: Floats) -> NDArray[np.object_]:
         """A combination of inputs that are not estimable can be, as the last survival times the last detection is."""
-        variance = np.einsum("ij,ij->i", slopes @ self.covariance, slopes)
+        variance = np.square(slopes @ self._root.T).sum(axis=1)
         left_out = np.square(slopes @ self.inference.flat.T).sum(axis=1) + np.square(slopes[:, self._held]).sum(axis=1)
         loose = is_swamped(variance, left_out, 0) | ~(variance > np.square(1e-9 * self.estimate))
         boundary = self.uses("boundary")
@@ -102,10 +108,9 @@ class Derivation:
     def draws(self, count: int, seed: int) -> Floats:
         """(draws, values), from the normal distribution of the estimates."""
         limits.enforce("draws times values", count * len(self.names), limits.DRAWN_VALUES, "Use fewer of either.")
-        scale = np.sqrt(np.maximum(np.diag(self.covariance), 0))
-        divisor = np.where(scale > 0, scale, 1)
-        variances, axes = np.linalg.eigh(self.covariance / np.outer(divisor, divisor))
-        root = (axes * np.sqrt(np.maximum(variances, 0))) @ axes.T * scale  # symmetric: the same on every machine
+        scale = np.linalg.norm(self._root, axis=0)
+        _, lengths, axes = np.linalg.svd(self._root / np.where(scale > 0, scale, 1), full_matrices=False)
+        root = (axes.T * lengths) @ axes * scale  # symmetric: the same on every machine
         random = np.random.default_rng(seed)
         sizes = [min(_CHUNK, count - first) for first in range(0, count, _CHUNK)]
         shifts = (random.standard_normal((size, len(scale))) @ root for size in sizes)
@@ -129,8 +134,7 @@ def derived_values(derivation: Derivation, bootstrap: int | None, seed: int) -> 
             warnings.append(f"undefined in some of the {bootstrap} draws, which are left out: {some_of(lost)}")
         method = np.full(len(names), "percentile")
     else:
-        covariance[np.ix_(usable, usable)] = slopes[usable] @ derivation.covariance @ slopes[usable].T
-        np.fill_diagonal(covariance, np.maximum(np.diag(covariance), 0))  # rounding can leave a zero just below it
+        covariance[np.ix_(usable, usable)] = derivation.covariance_of(slopes[usable])
         se = np.sqrt(np.diag(covariance))
         on_logit = derivation.is_probability & (estimate > 0) & (estimate < 1)
         bounds = np.where(on_logit, logit_interval(estimate, 1 - estimate, se), [estimate - Z * se, estimate + Z * se])

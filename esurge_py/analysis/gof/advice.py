@@ -37,6 +37,8 @@ def advise(summary: Summary, model: str, needs: dict[str, str]) -> Advice:
         return Advice((sentence, *notes), tuple(needs), None)
     failures = list(_failures(summary))
     sentences = [_verdict(summary.overall, model)]
+    if "dead-recoveries" in needs:
+        return _recovery_advice(summary, sentences[0])
     sentences += [f"{f.evidence} The template '{f.template}' allows for it." for f in failures]
     templates = [failure.template for failure in failures]
     if _suggests_heterogeneity(failures):
@@ -53,6 +55,14 @@ def advise(summary: Summary, model: str, needs: dict[str, str]) -> Advice:
     rest = summary.without(*(failure.test for failure in failures))
     sentences += [*notes, _c_hat_sentence(rest, failures, summary.overall, model)]
     return Advice(tuple(sentences), (*templates, *needs), _usable(rest))
+
+
+def _recovery_advice(summary: Summary, verdict: str) -> Advice:
+    """The other templates, and the effects that they allow for, are about live sightings."""
+    start = "No animal is seen alive after it is marked, so start from the template 'dead-recoveries'."
+    ages = ["Survival or recovery may depend on age or on the time since marking."] * _rejects(summary.overall.p)
+    c_hat = _c_hat_sentence(summary.overall, [], summary.overall, "")
+    return Advice((verdict, start, *ages, c_hat), ("dead-recoveries",), _usable(summary.overall))
 
 
 def not_applicable(conditioning: Conditioning) -> Advice:

@@ -9,8 +9,10 @@ import numpy as np
 
 from esurge_py.analysis.multimodel.importance import summed_weights
 from esurge_py.analysis.multimodel.ranking import Criterion, akaike_weights, criterion_values, incomparable
+from esurge_py.analysis.simulation.truth import same_cells
 from esurge_py.analysis.table import Table
 from esurge_py.design.arrays import Floats
+from esurge_py.design.model import Design
 from esurge_py.design.transfer import transfer
 from esurge_py.errors import InputError
 from esurge_py.estimation.fit import Fit
@@ -106,7 +108,7 @@ def _test_warnings(smaller: Inference, larger: Inference) -> list[str]:
             f"if '{large.name}' adds hidden classes to '{small.name}' (a finite mixture), their test is not "
             "chi-square and its p is only a rough guide; simulate from the smaller model for a valid one"
         )
-    elif _fixed_at_edge(smaller) > _fixed_at_edge(larger):
+    elif _frees_an_edge(smaller.design, larger.design):
         found.append(f"of {pair}, the first fixes more probabilities at 0 or 1; a test at that boundary overstates p")
     return found
 
@@ -121,8 +123,15 @@ def _unknown_classes(inference: Inference) -> int:
     )
 
 
-def _fixed_at_edge(inference: Inference) -> int:
-    return sum(beta.fixed and beta.value is None and not beta.random for beta in inference.design.betas)
+def _frees_an_edge(smaller: Design, larger: Design) -> bool:
+    """Whether the larger model estimates a cell that the smaller fixes at 0 or 1."""
+    known = {signs(step): number for number, step in enumerate(larger.spec.steps)}
+    for number, step in enumerate(smaller.spec.steps):
+        if signs(step) in known:
+            small, large = same_cells(smaller, larger, number, known[signs(step)])
+            if (np.isin(smaller.links.fixed[small.slot], (0, 1)) & larger.links.open[large.slot]).any():
+                return True
+    return False
 
 
 def _added_variances(smaller: Inference, larger: Inference) -> int:

@@ -93,7 +93,7 @@ def response_moments(
     """The values on this scale, their covariance with the ridge added, and warnings."""
     slots, status, names = responses.first.slot, responses.estimates.status, np.array(responses.names)
     slopes = inference.jacobian()[slots] * (status == "ok")[:, None]
-    covariance, warnings = slopes @ inference.covariance @ slopes.T, []
+    covariance, warnings = inference.covariance_of(slopes), []
     if arbitrary := names[status == "not estimable"].tolist():
         raise InputError(f"not estimable, so they cannot be regressed: {some_of(arbitrary)}", "Select the others.")
     ok = status == "ok"

@@ -43,6 +43,8 @@ class Refit(Struct, frozen=True, kw_only=True):
     qaicc: float | None = None
     betas: Values = Values()
     parameters: Values = Values()
+    deviations: Values = Values()  # the SDs of the random effects
+    boundary: tuple[int, ...] = ()  # the betas that ended there, from 0
 
 
 def starting_at(spec: ModelSpec, design: Design, coefficients: Floats) -> ModelSpec:
@@ -79,6 +81,11 @@ def refit_warnings(name: str, refits: Sequence[Refit]) -> list[str]:
     counts["failed for other reasons"] = errors.total() - sum(counts.values())
     counts["did not converge; they are kept in the summaries"] = sum(refit.converged is False for refit in refits)
     return [f"model '{name}': {count} of {len(refits)} fits {what}" for what, count in counts.items() if count]
+
+
+def deviation_notes(designs: Iterable[Design]) -> list[str]:
+    text = "A random effect's beta is the square root of its SD; the table of random effects has the SD itself."
+    return [text] * any(design.random.any() for design in designs)
 
 
 def label_notes(name: str, refits: Sequence[Refit]) -> list[str]:

@@ -11,7 +11,7 @@ from esurge_py.analysis.multimodel.ranking import Criterion, akaike_weights
 from esurge_py.analysis.simulation.refits import Refit, Values, joined, mean_and_sd, quantiles, stacked, starting_at
 from esurge_py.analysis.simulation.truth import Truth, same_cells
 from esurge_py.analysis.table import Table
-from esurge_py.design.arrays import Floats
+from esurge_py.design.arrays import Flags, Floats
 from esurge_py.design.cells import reduced_cells
 from esurge_py.design.model import Design, StepDesign
 from esurge_py.design.probabilities import probabilities
@@ -83,6 +83,7 @@ class Study:
             "importance": self._importance(),
             "parameters": joined([self._parameters(*pair) for pair in pairs]),
             "betas": joined([self._betas(*pair) for pair in pairs]),
+            "random_effects": joined([self._deviations(*pair) for pair in pairs]),
         }
 
     def _selection(self) -> Table:
@@ -120,6 +121,11 @@ class Study:
         columns = beta_labels(design) | _accuracy([refit.betas for refit in refits], true_betas(design, self._truth))
         return _model_table(design, columns, design.free)
 
+    def _deviations(self, design: Design, refits: Sequence[Refit]) -> Table:
+        truth = np.square(true_betas(design, self._truth)[design.random])
+        columns = beta_labels(design, design.random) | _accuracy([refit.deviations for refit in refits], truth)
+        return _model_table(design, columns, design.free[design.random])
+
     def replicate_tables(self) -> dict[str, Table]:
         """The values behind the summaries, in long form."""
         columns = "replicate", "model", "deviance", "rank", "qaic", "qaicc", "converged", "first_start_won", "error"
@@ -147,9 +153,11 @@ class Study:
         return Table(("replicate", "model", *labels.columns, "estimate", "lower", "upper"), tuple(rows))
 
 
-def beta_labels(design: Design) -> dict[str, Any]:
-    steps = [design.steps[beta.step].name for beta in design.betas]
-    return {"index": np.arange(len(steps)) + 1, "step": steps, "name": [beta.name for beta in design.betas]}
+def beta_labels(design: Design, chosen: Flags | slice = slice(None)) -> dict[str, Any]:
+    numbers = np.arange(len(design.betas))[chosen]
+    betas = [design.betas[number] for number in numbers]
+    steps = [design.steps[beta.step].name for beta in betas]
+    return {"index": numbers + 1, "step": steps, "name": [beta.name for beta in betas]}
 
 
 def _model_table(design: Design, columns: dict[str, Any], shown: np.ndarray) -> Table:

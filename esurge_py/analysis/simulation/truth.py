@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import msgspec
 import numpy as np
 
+from esurge_py.analysis.simulation.ages import last_class_warnings, with_every_age
 from esurge_py.data.histories import Histories
 from esurge_py.design.arrays import Floats
 from esurge_py.design.build import AGE_KEYWORDS, build_design
@@ -39,10 +40,16 @@ class Truth:
     design: Design
     coefficients: Floats
     releases: Releases
+    c_hat: float
     warnings: tuple[str, ...] = ()
 
     def simulate(self, random: np.random.Generator) -> Histories:
         return simulate_histories(self.design, self.coefficients, self.releases, random)
+
+    def replicate(self, seed: int, number: int) -> Histories:
+        """A numbered data set, as overdispersed as the truth's c-hat says."""
+        random = replicate_random(seed, number)
+        return self.overdispersed(self.c_hat, random).simulate(random)
 
     def overdispersed(self, c_hat: float, random: np.random.Generator) -> "Truth":
         return replace(self, releases=self.releases.overdispersed(c_hat, random))
@@ -55,13 +62,14 @@ def replicate_random(seed: int, replicate: int) -> np.random.Generator:
 
 def fitted_truth(fit: Fit, histories: Histories) -> Truth:
     inference = Inference(fit)
-    return Truth(inference.design, inference.coefficients, Releases.of(inference.design, histories))
+    return Truth(inference.design, inference.coefficients, Releases.of(inference.design, histories), fit.c_hat)
 
 
 def stated_truth(project: Project, simulation: Simulation) -> Truth:
     """The [simulate] table's values become `fix` rules, which must leave nothing free."""
-    form = build_design(simulation.model)
-    spec = msgspec.structs.replace(simulation.model, start=None)
+    model = build_design(simulation.model)
+    spec = with_every_age(msgspec.structs.replace(model.spec, start=None, start_rules=()), simulation.values)
+    form = build_design(spec)
     for source in simulation.values:
         spec = _with_value(spec, form, source)
     own_animals = project.histories if simulation.releases is None and not simulation.covariates else None
@@ -70,7 +78,8 @@ def stated_truth(project: Project, simulation: Simulation) -> Truth:
     releases = _releases(project, simulation, design).drawing(simulation.covariates)
     design = replace(design, covariate_means=_covariate_means(design, releases, simulation.place))
     coefficients = design.coefficients(np.array([beta.value or 0.0 for beta in design.betas]))
-    return Truth(design, coefficients, releases, _warnings(form, design, coefficients))
+    warnings = (*_warnings(form, design, coefficients), *last_class_warnings(model, simulation.values))
+    return Truth(design, coefficients, releases, spec.options.c_hat, warnings)
 
 
 def _releases(project: Project, simulation: Simulation, design: Design) -> Releases:
@@ -194,4 +203,5 @@ def _warnings(form: Design, design: Design, coefficients: Floats) -> tuple[str, 
         for number, beta in enumerate(design.betas)
         if number not in used and beta.value and beta.fixed_probability is None and not form.betas[number].fixed
     ]
-    return (*warnings, *(text for text in design.warnings if "intervals" in text))
+    warnings += [f"`values`, {text}" for text in design.warnings if text not in form.warnings]
+    return (*warnings, *(text for text in form.warnings if "intervals" in text))

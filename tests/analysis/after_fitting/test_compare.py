@@ -191,7 +191,7 @@ def test_average_of_derived_values_keeps_their_doubts(birds, sites):
 
 
 @pytest.mark.parametrize(
-    ("expression", "message"), [("[phi]", "different lists of values"), ("[phi: t(1:3)]", "in model 'time'")]
+    ("expression", "message"), [("[phi]", "cannot be averaged"), ("[phi: t(1:3)]", "in model 'time'")]
 )
 def test_a_derived_value_must_exist_alike_in_every_model(birds, expression, message):
     with pytest.raises(InputError, match=message):
