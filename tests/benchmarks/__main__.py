@@ -12,6 +12,7 @@ from tests.benchmarks.measuring import Bench, SkipError
 
 PARTS = {
     "marked": peer.against_marked,
+    "gof": peer.against_r2ucare,
     "check": peer.check_against_imports,
     "sweep": gull.sweep_against_baseline,
     "study": gull.study,
@@ -28,14 +29,15 @@ PARTS = {
 @click.option(
     "--marked", type=click.Path(exists=True, path_type=Path), help="The folder of marked's compiled templates."
 )
-def main(parts, marked):
+@click.option("--r2ucare", type=click.Path(exists=True, path_type=Path), help="The folder of R2ucare's R files.")
+def main(parts, marked, r2ucare):
     """Run these PARTS, or all."""
     print(f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
     for name in parts or PARTS:
         print(f"\n[{name}]", flush=True)
         with tempfile.TemporaryDirectory() as scratch:
             try:
-                PARTS[name](Bench(Path(scratch), marked))
+                PARTS[name](Bench(Path(scratch), marked, r2ucare))
             except SkipError as reason:
                 print(f"skipped: {reason}")
 

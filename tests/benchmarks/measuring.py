@@ -21,6 +21,7 @@ class SkipError(Exception):
 class Bench(NamedTuple):
     scratch: Path
     marked: Path | None
+    r2ucare: Path | None
 
     @property
     def reference(self):

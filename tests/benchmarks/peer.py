@@ -1,5 +1,6 @@
-"""Against the R package marked, and against importing the libraries."""
+"""Against the R packages marked and R2ucare, and against importing the libraries."""
 
+import json
 import math
 import shutil
 import statistics
@@ -56,6 +57,20 @@ def against_marked(bench):
             for who, done in (("marked", peer_whole), ("ours", whole))
         )
         line(f"{case} {name}, whole process, times faster", peer_whole.seconds / whole.seconds, detail, process_ratio)
+
+
+def against_r2ucare(bench):
+    if not (bench.r2ucare and shutil.which("Rscript")):
+        raise SkipError("it needs R, and --r2ucare")
+    project = bench.reference / "geese"
+    theirs = run("Rscript", Path(__file__).with_name("r2ucare.R"), bench.r2ucare, load_project(project).data_path)
+    peer, statistic = map(float, theirs.stdout.rpartition("RESULT")[2].split())
+    ours = middle([esurge("gof", project, "--json") for _ in range(3)])
+    own = next(test["statistic"] for test in json.loads(ours.stdout)["tests"] if test["test"] == "M.ITEC")
+    detail = (
+        f"its M.ITEC alone {peer:.1f} s, our whole process {ours.seconds:.2f} s; statistics {statistic} and {own:.3f}"
+    )
+    line("goodness of fit on the geese, times faster", peer / ours.seconds, detail, at_least=30)
 
 
 def check_against_imports(bench):

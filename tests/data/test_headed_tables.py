@@ -51,7 +51,7 @@ def workbook(rows, number_format="General"):
             "000",
         ),
     ],
-    ids=lambda text: repr(text[:30]),
+    ids=lambda text: "workbook" if text[:2] == b"PK" else repr(text[:30]),  # a workbook's bytes hold the time
 )
 def test_spellings_of_one_table(read, animals, text):
     histories = read(text, group_by=("sex",), covariates=("mass",))
