@@ -1,6 +1,9 @@
 """From a model's definition to its design."""
 
+import dataclasses
+import pickle
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 
 import numpy as np
 from msgspec.structs import replace
@@ -29,6 +32,17 @@ AGE_KEYWORDS = frozenset({"a", "c", "trueage"})
 
 def build_design(spec: ModelSpec, histories: Histories | None = None) -> Design:
     """The histories serve only for individual covariates: their means, and a check that none is missing."""
+    design = remembered_design(pickle.dumps(spec))
+    return dataclasses.replace(design, covariate_means=_covariate_means(spec, design.features, histories))
+
+
+@lru_cache(maxsize=16)
+def remembered_design(pickled: bytes) -> Design:
+    """A study fits the same few models over and over. A spec holds dictionaries, so its pickle is the key."""
+    return _design(pickle.loads(pickled))
+
+
+def _design(spec: ModelSpec) -> Design:
     added = last_occasion_rules(spec)
     rules = [parse_rule(source) for source in (*spec.fix, *added)]
     monomials = Monomials()
@@ -55,13 +69,13 @@ def build_design(spec: ModelSpec, histories: Histories | None = None) -> Design:
         features=features,
         group_levels=effects.levels,
         cluster_of=effects.cluster_of,
-        covariate_means=_covariate_means(spec, features, histories),
+        covariate_means=(0.0,) * len(spec.sampling.covariates),
         warnings=(*warnings, *_interval_warnings(spec, drafts)),
         notes=tuple(notes),
     )
     check_last_occasion(design)
     if spec.start_rules and spec.start is None:
-        wanted = build_design(replace(spec, fix=spec.fix + spec.start_rules, start_rules=()), histories)
+        wanted = _design(replace(spec, fix=spec.fix + spec.start_rules, start_rules=()))
         return starting_from(design, transfer(wanted, starting_coefficients(wanted), design).coefficients)
     return design
 

@@ -188,12 +188,13 @@ def _nodes(graphs: Graphs, work: Work, graph: int, lanes: int | None) -> None:
     one = np.uint32(1)
     for node in range(np.uint64(graphs.starts[graph, 2]), np.uint64(graphs.starts[graph + 1, 2])):
         own, parent, end = nodes[node, 0], nodes[node, 2], nodes[node, 0] + nodes[node, 1]
+        transition, event = nodes[node, 3], nodes[node, 4]
         for row in range(own + one, end):
             for k in range(n):
                 x[row, k] = 0.0
         for entry in range(nodes[node, 5], nodes[node, 6]):
             target, source = own + entries[entry, 0], parent + entries[entry, 1]
-            step, seen = nodes[node, 3] + entries[entry, 2], nodes[node, 4] + entries[entry, 3]
+            step, seen = transition + entries[entry, 2], event + entries[entry, 3]
             for k in range(n):
                 x[target, k] += x[source, k] * (v[step, k] * v[seen, k])
         for k in range(n):
@@ -219,6 +220,7 @@ def _nodes_back(graphs: Graphs, work: Work, graph: int, lanes: int | None) -> No
     for index in range(graphs.starts[graph + 1, 2] - 1, graphs.starts[graph, 2] - 1, -1):
         node = np.uint64(index)
         own, parent, end = nodes[node, 0], nodes[node, 2], nodes[node, 0] + nodes[node, 1]
+        transition, event = nodes[node, 3], nodes[node, 4]
         rescaled = 0
         for k in range(n):
             rescaled += x[own, k] != x[parent, k]
@@ -228,7 +230,13 @@ def _nodes_back(graphs: Graphs, work: Work, graph: int, lanes: int | None) -> No
                     gx[row, k] *= _LARGE
         for entry in range(nodes[node, 5], nodes[node, 6]):
             target, source = own + entries[entry, 0], parent + entries[entry, 1]
-            step, seen = nodes[node, 3] + entries[entry, 2], nodes[node, 4] + entries[entry, 3]
+            step, seen = transition + entries[entry, 2], event + entries[entry, 3]
+            if lanes is None:
+                adjoint, before, moved, emitted = gx[target, 0], x[source, 0], v[step, 0], v[seen, 0]
+                gx[source, 0] += adjoint * (moved * emitted)
+                gv[step, 0] += adjoint * before * emitted
+                gv[seen, 0] += adjoint * before * moved
+                continue
             # One store per loop, or the compiler gives up on proving that they do not overlap.
             for k in range(n):
                 gx[source, k] += gx[target, k] * (v[step, k] * v[seen, k])

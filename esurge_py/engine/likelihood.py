@@ -13,7 +13,7 @@ from esurge_py.engine.sweeper import Sweeper
 
 _FINEST_LEVEL = 8
 _MOST_LANE_VALUES = 60_000_000  # in the matrices, which is about 1 GB with their gradients
-_SKETCH_DRAWS = 5
+_SKETCH_DRAWS = 3
 
 
 class Likelihood:

@@ -33,6 +33,19 @@ def _intern(table: np.ndarray, items: np.ndarray, extent: np.ndarray, a: int, b:
     return item
 
 
+@subroutine
+def _parting(events: np.ndarray, facts: np.ndarray, history: int) -> int:
+    """The occasion up to which a history goes the way of the one before it. Sorted ones go far together."""
+    time = facts[history, 1]
+    for fact in (0, 1, 4, 5):
+        if history == 0 or facts[history, fact] != facts[history - 1, fact]:
+            return time
+    last = min(facts[history, 2], facts[history - 1, 2])
+    while time <= last and events[history, time] == events[history - 1, time]:
+        time += 1
+    return time
+
+
 @kernel
 def thread_histories(
     events: np.ndarray,
@@ -61,6 +74,8 @@ def thread_histories(
     unit_table, units, unit_extent = tables[1], items[1], extents[1]
     width, count = following.shape[1], 0
     oldest, oldest_seen = transition.shape[1] - 1, emission.shape[1] - 1
+    trail = np.zeros((events.shape[1], 3), dtype=np.int64)  # the node, support and pieces after each occasion
+    begun = 0
     for history in range(len(events)):
         group, first, last, end = facts[history, 0], facts[history, 1], facts[history, 2], facts[history, 3]
         graph, tag = facts[history, 4], facts[history, 5]
@@ -68,8 +83,14 @@ def thread_histories(
             node_extent[0], unit_extent[0] = node_extent[1], unit_extent[1]
         root = np.int64(ROOT)
         node, tail, support = root, root, np.int64(UNMARKED)
+        parting, earlier, begun = _parting(events, facts, history), begun, count
+        if parting > first:
+            node, support = trail[parting - 1, 0], trail[parting - 1, 1]
+            for piece in range(earlier, earlier + trail[parting - 1, 2]):
+                pieces[count] = pieces[piece]
+                count += 1
         # Forwards to the last sighting, then backwards from the end.
-        for index in range(first, end + 1):
+        for index in range(parting, end + 1):
             time = index if index <= last else end + last + 1 - index
             age, event = time - first, np.int64(events[history, time])
             step = transition[group, min(age - 1, oldest), time - 1] if age else initial[group, 0, time]
@@ -84,6 +105,7 @@ def thread_histories(
             if restarts[support] and tag % 2 == 0:
                 pieces[count] = _intern(unit_table, units, unit_extent, node, support, root, tag)
                 node, count = root, count + 1
+            trail[time, 0], trail[time, 1], trail[time, 2] = node, support, count - begun
         if node != root or tail != root:
             pieces[count] = _intern(unit_table, units, unit_extent, node, support, tail, tag)
             count += 1

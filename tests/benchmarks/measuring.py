@@ -1,5 +1,6 @@
 """Timing, and the lines that a benchmark prints."""
 
+import dataclasses
 import statistics
 import sys
 import tempfile
@@ -9,6 +10,9 @@ from typing import NamedTuple
 
 import psutil
 from msgspec.structs import replace
+
+from esurge_py.design.build import remembered_design
+from esurge_py.estimation.fitting import fit_model
 
 ROOT = Path(__file__).resolve().parents[2]
 SAMPLES = ROOT / "sample_projects"
@@ -81,6 +85,12 @@ def seconds(*functions, repeats=5, calls=1):
 
 def with_options(spec, **options):
     return replace(spec, options=replace(spec.options, **options))
+
+
+def fit_afresh(spec, histories):
+    """With no design remembered, and with the distinct histories still to be found."""
+    remembered_design.cache_clear()
+    return fit_model(spec, dataclasses.replace(histories))
 
 
 def line(measure, figure, detail, at_least=None, at_most=None):

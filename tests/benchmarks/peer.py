@@ -6,14 +6,13 @@ import shutil
 import statistics
 import subprocess
 import sys
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from esurge_py.estimation.fitting import fit_model
 from esurge_py.project.load import load_project
-from tests.benchmarks.measuring import SkipError, esurge, line, middle, run, seconds, with_options
+from tests.benchmarks.measuring import SkipError, esurge, fit_afresh, line, middle, run, seconds, with_options
 
 # Case, model, marked's model, and the least ratios for the fit and for the whole process.
 CASES = (
@@ -40,18 +39,20 @@ def against_marked(bench):
         project = load_project(bench.reference / case)
         spec = with_options(project.select([name])[0], starts=1)
         script = Path(__file__).with_name("marked.R")
-        runs = [run("Rscript", script, project.data_path.resolve(), theirs, cwd=bench.marked) for _ in range(3)]
+        options = "--model", name, "--starts", 1, "--force", "--out", bench.scratch / case
+        runs, own_runs = [], []
+        for _ in range(3 if case == "three-sites" else 9):  # in turns, so that a busy spell slows both alike
+            runs.append(run("Rscript", script, project.data_path.resolve(), theirs, cwd=bench.marked))
+            own_runs.append(esurge("fit", project.path, *options))
         results = [tuple(map(float, done.stdout.rpartition("RESULT")[2].split())) for done in runs]
         deviance = fit_model(spec, project.histories).deviance - _initial_state_term(project.histories)
         if not math.isclose(deviance, results[0][1], abs_tol=0.003):
             raise RuntimeError(f"{case}: our deviance is {deviance}, and marked's {results[0][1]}")
-        # A fresh copy of the histories each time, so that finding the distinct ones counts.
-        (ours,) = seconds(lambda spec=spec, project=project: fit_model(spec, replace(project.histories)))
+        (ours,) = seconds(lambda spec=spec, project=project: fit_afresh(spec, project.histories))
         peer = statistics.median(result[0] for result in results)
         detail = f"marked {peer:.3f} s, ours {ours:.3f} s; deviances {results[0][1]:.4f} and {deviance:.4f}"
         line(f"{case} {name}, design + fit + Hessian, times faster", peer / ours, detail, at_least=fit_ratio)
-        options = "--model", name, "--starts", 1, "--force", "--out", bench.scratch / case
-        whole, peer_whole = middle([esurge("fit", project.path, *options) for _ in range(3)]), middle(runs)
+        whole, peer_whole = middle(own_runs), middle(runs)
         detail = ", ".join(
             f"{who} {done.seconds:.2f} s and {done.megabytes:.0f} MB"
             for who, done in (("marked", peer_whole), ("ours", whole))

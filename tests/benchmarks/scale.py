@@ -18,7 +18,7 @@ from esurge_py.estimation.fitting import fit_model
 from esurge_py.estimation.inference import Inference
 from esurge_py.project.load import load_project
 from tests.benchmarks.gull import gulls
-from tests.benchmarks.measuring import SAMPLES, esurge, line, run, seconds, with_options
+from tests.benchmarks.measuring import SAMPLES, esurge, fit_afresh, line, run, seconds, with_options
 from tests.support.models import cjs_events, histories, model
 
 CJS = """format = 1
@@ -67,7 +67,7 @@ def ten_times_the_animals(bench):
     )
     for name, (design, coefficients), animals, most in cases:
         sets = [[_drawn(design, coefficients, size, seed) for seed in range(5)] for size in (animals, 10 * animals)]
-        jobs = [lambda d=design, own=own: [fit_model(d.spec, replace(data)) for data in own] for own in sets]
+        jobs = [lambda d=design, own=own: [fit_afresh(d.spec, data) for data in own] for own in sets]
         times, distinct = [taken / 5 for taken in seconds(*jobs, repeats=9)], [len(own[0].counts) for own in sets]
         detail = f"{times[0]:.3f} s and {times[1]:.3f} s a fit, over 5 data sets of about {distinct} distinct histories"
         line(f"{name}, time for 10 times the animals", times[1] / times[0], detail, at_most=most)
