@@ -138,21 +138,12 @@ class Inference:
 
     def slots(self, covariates: Sequence[float] | None = None) -> Estimates:
         """Every distinct probability, at these individual covariates or else their means. Index by `Cells.slot`."""
+        return self._slots(typical_features(self.design, covariates), self.design.free)
+
+    def _slots(self, features: Floats, free: Flags) -> Estimates:
         design = self.design
-        features = typical_features(design, covariates)
         value = np.clip(probabilities(design, self.coefficients, features), 0, 1)
         rest = complements(design, value)
-        variance, status = self._judged(value, rest, features, self.design.free)
-        usable = status == "ok"
-        if (held := self._held()).any():
-            variance_if_held, status_if_held = self._judged(value, rest, features, self.design.free & ~held)
-            variance, usable = np.where(usable, variance, variance_if_held), usable | (status_if_held == "ok")
-        se = np.where(status == "fixed", 0, np.where(usable, np.sqrt(variance), np.nan))
-        return Estimates(value, se, *logit_interval(value, rest, se), status)
-
-    def _judged(self, value: Floats, rest: Floats, features: Floats, free: Flags) -> tuple[Floats, NDArray[np.object_]]:
-        """Each slot's variance and status, if these betas are the free ones."""
-        design = self.design
         slopes, least = jacobian(design, self.coefficients, features) * free, np.minimum(value, rest)
         if self.fit.curvature:
             variance = np.square(slopes @ self.root.T).sum(axis=1)
@@ -168,23 +159,28 @@ class Inference:
             moves = np.linalg.norm((jacobian(design, point, features) * free) @ directions.T, axis=1)
             status[moves > TRACE * there * complements(design, there)] = "not estimable"
         status[~jacobian(design, 0 * self.coefficients, features)[:, free].any(axis=1)] = "fixed"
-        return variance, status
-
-    def _held(self) -> Flags:
-        """In a model that was only evaluated, the betas that no history depends on.
-
-        They are the user's own numbers, not estimates. Probabilities that use them stay flagged, but get the
-        error that follows from the other betas, so that an evaluation can be set beside E-SURGE's output.
-        """
-        if self.fit.search.starts or not self.fit.curvature or not self.fit.redundancy.directions:
-            return np.zeros(len(self.coefficients), dtype=bool)
-        redundant = np.linalg.qr(self._rows(self.fit.redundancy.directions).T)[0]
-        return np.square(redundant).sum(axis=1) > 1 - 1e-12
+        se = np.where(status == "fixed", 0, np.where(status == "ok", np.sqrt(variance), np.nan))
+        return Estimates(value, se, *logit_interval(value, rest, se), status)
 
     @cached_property
     def reported(self) -> Estimates:
         """The slots at the covariates' means."""
         return self.slots()
+
+    def reported_as_given(self) -> Estimates:
+        """As `reported`, but in a model that was only evaluated, a beta that no history depends on counts as known.
+
+        It is the user's own number, not an estimate. Probabilities that use it stay flagged, but get the error
+        that follows from the other betas, so that an evaluation can be set beside E-SURGE's output.
+        """
+        own = self.reported
+        if self.fit.search.starts or not self.fit.curvature or not self.fit.redundancy.directions:
+            return own
+        redundant = np.linalg.qr(self._rows(self.fit.redundancy.directions).T)[0]
+        known = np.square(redundant).sum(axis=1) > 1 - 1e-12
+        given = self._slots(typical_features(self.design, None), self.design.free & ~known)
+        se = np.where(np.isnan(own.se) & (given.status == "ok"), given.se, own.se)
+        return replace(own, se=se)
 
     def chosen_covariates(self) -> list[dict[str, float]]:
         """Each combination of the values under `at` that matters to this model, by covariate name."""

@@ -59,7 +59,7 @@ def model_record(inference: Inference) -> dict[str, Any]:
         "warnings": list(fit.warnings),
         "notes": list(fit.notes),
         "betas": beta_table(design, inference.betas()).records(),
-        "parameters": reduced_table(design, inference.reported).records(),
+        "parameters": reduced_table(design, inference.reported_as_given()).records(),
         "random_effects": deviation_table(inference).records(),
         "covariate_means": {names[k]: fit.covariate_means[k] for k in design.covariates_used},
         "at": [

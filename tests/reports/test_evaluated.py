@@ -1,0 +1,61 @@
+"""A model that is only evaluated, with a beta that no history depends on."""
+
+import json
+
+import numpy as np
+import pytest
+
+from esurge_py.estimation.fitting import fit_model
+from esurge_py.estimation.inference import Inference
+from esurge_py.project.load import load_project
+from tests.support.projects import CJS_STEPS
+
+PROJECT = f"""
+format = 1
+[data]
+file = "birds.inp"
+groups = 2
+{CJS_STEPS}
+[[model]]
+name = "m"
+gemaco.phi = "i+g(2).t(1)"
+max_iterations = 0
+"""
+# Nobody in the second group is marked on the first occasion.
+HISTORIES = "111 5 0;\n110 15 0;\n101 5 0;\n100 55 0;\n011 10 10;\n010 30 30;\n"
+
+
+@pytest.fixture
+def folder(tmp_path):
+    (tmp_path / "project.toml").write_text(PROJECT, encoding="utf-8")
+    (tmp_path / "birds.inp").write_text(HISTORIES, encoding="utf-8")
+    return tmp_path
+
+
+def errors(esurge, folder, *options):
+    """Of the intercept, and of the one probability that is not estimable."""
+    (model,) = json.loads(esurge("fit", folder, "--json", *options).stdout)["models"]
+    (row,) = (row for row in model["parameters"] if row["status"] == "not estimable")
+    return model["betas"][0]["se"], row["se"]
+
+
+def test_json_gives_the_error_that_the_other_betas_give(esurge, folder):
+    intercept, probability = errors(esurge, folder)
+    assert probability == pytest.approx(intercept / 4)  # the slope of the inverse logit at zero
+
+
+def test_a_fit_gives_none(esurge, folder):
+    assert errors(esurge, folder, "--max-iterations", 100)[1] is None
+
+
+def test_the_terminal_gives_none(esurge, folder):
+    lines = esurge("fit", folder).stdout.splitlines()
+    (line,) = (line for line in lines if line.startswith("phi") and line.endswith("not estimable"))
+    assert line.split()[-6:-2] == ["0.5000", "-", "-", "-"]
+
+
+def test_later_analyses_are_given_none(folder):
+    project = load_project(folder)
+    estimates = Inference(fit_model(project.models[0], project.histories)).reported
+    flagged = estimates.se[estimates.status == "not estimable"]
+    assert len(flagged) and np.isnan(flagged).all()
