@@ -1,5 +1,6 @@
 """Every benchmark, in one run: `python -m tests.benchmarks`. docs/performance.md says what each one measures."""
 
+import compileall
 import os
 import platform
 import tempfile
@@ -7,6 +8,7 @@ from pathlib import Path
 
 import click
 
+import esurge_py
 from tests.benchmarks import gull, peer, scale, trust
 from tests.benchmarks.measuring import Bench, SkipError
 
@@ -33,6 +35,8 @@ PARTS = {
 def main(parts, marked, r2ucare):
     """Run these PARTS, or all."""
     print(f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
+    # As an installer does. A checkout that has no bytecode would be compiled again by every process that is timed.
+    compileall.compile_dir(Path(esurge_py.__file__).parent, quiet=1)
     for name in parts or PARTS:
         print(f"\n[{name}]", flush=True)
         with tempfile.TemporaryDirectory() as scratch:
