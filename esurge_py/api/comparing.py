@@ -1,7 +1,7 @@
 """Compare and average saved models."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 from msgspec.structs import replace
@@ -90,6 +90,7 @@ def average(
         legend += unit_notes(inferences[int(weights.argmax())].design, tables["averages"]["step"])
     if expressions:
         each = {saved.fit.name: _derived(saved, expressions, c_hat, alone=len(fits) == 1) for saved in opened.saved}
+        _require_same_shortcuts(each)
         tables["derived"], about = derived_average_table({name: own["values"] for name, own in each.items()}, weights)
         legend += [*each[fits[0].name].legend, *(note for own in each.values() for note in own.value_notes)]
         # What every model warns of is about the expression itself, such as a level past the last.
@@ -122,6 +123,15 @@ def _derived(saved: Saved, expressions: Sequence[str], c_hat: float, alone: bool
         return derived
     except InputError as error:
         raise InputError(f"in model '{saved.fit.name}', {error.problem}", error.remedy, error.place) from error
+
+
+def _require_same_shortcuts(each: Mapping[str, deriving.Derived]) -> None:
+    (leader, first), *others = each.items()
+    for model, own in others:
+        if differing := first.shortcuts.items() ^ own.shortcuts.items():
+            problem = f"models '{leader}' and '{model}' define the shortcut '{min(differing)[0]}' differently"
+            remedy = "Write its levels out, as in [phi: t(1, 2)], or choose models that agree with --model."
+            raise InputError(f"{problem}, so what uses it cannot be averaged", remedy)
 
 
 def _gathered(paths: Sequence[str | Path], names: Sequence[str]) -> tuple[list[Fit], list[str]]:

@@ -8,6 +8,7 @@ from esurge_py import limits
 from esurge_py.analysis.derived.checking import Names
 from esurge_py.analysis.derived.evaluation import Evaluation, Model
 from esurge_py.analysis.derived.functions import Value
+from esurge_py.analysis.derived.inputs import shortcuts_in
 from esurge_py.analysis.derived.uncertainty import Derivation, derived_values
 from esurge_py.api.inputs import names_of, number_between, seed_or_default, whole_number
 from esurge_py.api.output import Output
@@ -25,6 +26,7 @@ class Derived(Output):
     legend: tuple[str, ...] = ()  # the notes that say what the numbered rows are
     value_notes: tuple[str, ...] = ()  # those that say what the values are measured in
     unaverageable: InputError | None = field(default=None, compare=False)
+    shortcuts: Mapping[str, str] = field(default_factory=dict)  # those that the expressions use
 
     def __repr__(self) -> str:
         count = len(self["values"])
@@ -79,7 +81,8 @@ def derive(
         notes.append("Outside expect(), random effects are at zero.")
     settings = {"model": fit.name, "c_hat": c_hat, "bootstrap": bootstrap, "seed": seed if bootstrap else None}
     warnings = (*opened.warnings, *fitted.warnings, *output.warnings)
-    for_averages = derivation.legend, tuple(fitted.value_notes()), fitted.unaverageable
+    shortcuts = shortcuts_in(fitted.phrases, fit.spec)
+    for_averages = derivation.legend, tuple(fitted.value_notes()), fitted.unaverageable, shortcuts
     return Derived(output.tables, settings, (*derivation.legend, *notes), warnings, *for_averages).made_from(results)
 
 

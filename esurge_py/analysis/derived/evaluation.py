@@ -44,6 +44,7 @@ class Model:
         self.warnings: dict[str, None] = {}
         self.notes: dict[str, None] = {}
         self.steps: set[str] = set()  # those that were selected from
+        self.phrases: set[str] = set()  # of the selections
         self.functions: set[str] = set()  # those that were called
         self.unaverageable: InputError | None = None  # the first part that means something else in another model
 
@@ -152,6 +153,7 @@ class Evaluation:
         chosen = model.chosen(within.inside(part))
         model.warnings.update(dict.fromkeys(chosen.warnings))
         model.steps.add(chosen.step)
+        model.phrases.add(within.inside(part).text.partition(":")[2])
         if chosen.unphrased:
             meaning = f"the step's {len(chosen.slots)} distinct probabilities"
             model.notes[f"[{chosen.step}] stands for {meaning}, each once."] = None

@@ -1,5 +1,7 @@
 """What the selections and betas in an expression stand for in one fitted model."""
 
+import re
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -9,10 +11,11 @@ from esurge_py.analysis.equal_probabilities import probability_ids
 from esurge_py.design.arrays import Integers, classify
 from esurge_py.design.cells import Cells, describe_cell
 from esurge_py.design.model import Design
-from esurge_py.design.scope import find_step
+from esurge_py.design.scope import find_name, find_step
 from esurge_py.design.selection import select
 from esurge_py.errors import InputError, Place, Source, suggestion
 from esurge_py.language.gemaco import parse_selection
+from esurge_py.project.spec import ModelSpec
 
 
 class Chosen(NamedTuple):
@@ -50,6 +53,18 @@ def _several(design: Design, cells: Cells, level: str, place: Place) -> InputErr
         f"or split it with .{factor} to get each."
     )
     return InputError(f"'{level}' covers {len(cells)} different probabilities, such as {examples}", remedy, place)
+
+
+def shortcuts_in(phrases: Iterable[str], spec: ModelSpec) -> dict[str, str]:
+    """The sentence of each shortcut that the phrases name, directly or through others."""
+    found: dict[str, str] = {}
+    waiting = list(phrases)
+    while waiting:
+        for word in re.findall(r"\w+", waiting.pop()):
+            if (name := find_name(word, spec.shortcuts)) and name not in found:
+                found[name] = " ".join(spec.shortcuts[name].text.split())
+                waiting.append(found[name])
+    return found
 
 
 def named_betas(design: Design, source: Source, random: bool) -> list[int]:

@@ -36,6 +36,19 @@ def test_what_differs_in_meaning_is_not_averaged(birds, text):
     assert len(esurge_py.average(birds, derive=text, model="time")["derived"]) == 1
 
 
+@pytest.mark.parametrize("text", ["mean([phi: flood])", "mean([phi: Wet])"])
+def test_a_shortcut_that_models_define_differently_is_not_averaged(tmp_path, text):
+    model = '[[model]]\nname = "{}"\ngemaco.phi = "flood + others"\nshortcuts.flood = "{}"\n'.format
+    models = model("early", "t(1, 2)") + model("alike", " t(1,  2)") + model("late", "t(3, 4)")
+    fitted_plan(tmp_path, models=models, data='[shortcuts]\nwet = "flood"')
+    with pytest.raises(InputError, match="models 'early' and 'late' define the shortcut 'flood' differently"):
+        esurge_py.average(tmp_path, derive=text, model=["early", "late"])
+    (alone,) = esurge_py.derive(tmp_path, text, model="early")["values"]["estimate"]
+    together = esurge_py.average(tmp_path, derive=text, model=["early", "alike"])
+    assert together["derived"]["estimate"] == pytest.approx([alone])
+    assert len(esurge_py.average(tmp_path, derive="mean([phi: t])")["derived"]) == 1
+
+
 @pytest.mark.parametrize(
     ("rule", "warns"), [("phi: i = 0.65", False), ("phi: t(1) = 0.65", False), ("phi: t(4) = 1", True)]
 )
