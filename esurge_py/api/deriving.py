@@ -8,7 +8,6 @@ from esurge_py import limits
 from esurge_py.analysis.derived.checking import Names
 from esurge_py.analysis.derived.evaluation import Evaluation, Model
 from esurge_py.analysis.derived.functions import Value
-from esurge_py.analysis.derived.inputs import shortcuts_in
 from esurge_py.analysis.derived.uncertainty import Derivation, derived_values
 from esurge_py.api.inputs import names_of, number_between, seed_or_default, whole_number
 from esurge_py.api.output import Output
@@ -81,8 +80,7 @@ def derive(
         notes.append("Outside expect(), random effects are at zero.")
     settings = {"model": fit.name, "c_hat": c_hat, "bootstrap": bootstrap, "seed": seed if bootstrap else None}
     warnings = (*opened.warnings, *fitted.warnings, *output.warnings)
-    shortcuts = shortcuts_in(fitted.phrases, fit.spec)
-    for_averages = derivation.legend, tuple(fitted.value_notes()), fitted.unaverageable, shortcuts
+    for_averages = derivation.legend, tuple(fitted.value_notes()), fitted.unaverageable, fitted.shortcuts
     return Derived(output.tables, settings, (*derivation.legend, *notes), warnings, *for_averages).made_from(results)
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from esurge_py import limits
 from esurge_py.errors import InputError, Source, suggestion
 from esurge_py.language.gemaco import parse_sentence
-from esurge_py.language.syntax import KEYWORDS, Node, Sentence, Term
+from esurge_py.language.syntax import KEYWORDS, Node, Sentence, Term, terms
 from esurge_py.project.spec import Covariate, ModelSpec, Step
 
 
@@ -31,6 +31,17 @@ def find_step(spec: ModelSpec, name: str, source: Source) -> int:
         place = source.place(start, start + len(name))
         raise InputError(f"no step is called '{name}'", suggestion(name, names), place)
     return names.index(found)
+
+
+def shortcuts_used(spec: ModelSpec, sentences: Iterable[Sentence]) -> list[str]:
+    """Those that the sentences name, directly or through others, in the project's order."""
+    used, waiting = set(), list(sentences)
+    while waiting:
+        for term in terms(waiting.pop().root):
+            if not term.keyword and (name := find_name(term.name, spec.shortcuts)) and name not in used:
+                used.add(name)
+                waiting.append(parse_sentence(spec.shortcuts[name]))
+    return [name for name in spec.shortcuts if name in used]
 
 
 def listed_numbers(term: Term, source: Source, names: Sequence[str], what: str) -> list[int]:

@@ -44,7 +44,7 @@ class Model:
         self.warnings: dict[str, None] = {}
         self.notes: dict[str, None] = {}
         self.steps: set[str] = set()  # those that were selected from
-        self.phrases: set[str] = set()  # of the selections
+        self.shortcuts: dict[str, str] = {}  # those that the selections use
         self.functions: set[str] = set()  # those that were called
         self.unaverageable: InputError | None = None  # the first part that means something else in another model
 
@@ -153,7 +153,7 @@ class Evaluation:
         chosen = model.chosen(within.inside(part))
         model.warnings.update(dict.fromkeys(chosen.warnings))
         model.steps.add(chosen.step)
-        model.phrases.add(within.inside(part).text.partition(":")[2])
+        model.shortcuts.update(chosen.shortcuts)
         if chosen.unphrased:
             meaning = f"the step's {len(chosen.slots)} distinct probabilities"
             model.notes[f"[{chosen.step}] stands for {meaning}, each once."] = None

@@ -1,7 +1,5 @@
 """What the selections and betas in an expression stand for in one fitted model."""
 
-import re
-from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -11,11 +9,10 @@ from esurge_py.analysis.equal_probabilities import probability_ids
 from esurge_py.design.arrays import Integers, classify
 from esurge_py.design.cells import Cells, describe_cell
 from esurge_py.design.model import Design
-from esurge_py.design.scope import find_name, find_step
+from esurge_py.design.scope import find_step, shortcuts_used
 from esurge_py.design.selection import select
 from esurge_py.errors import InputError, Place, Source, suggestion
 from esurge_py.language.gemaco import parse_selection
-from esurge_py.project.spec import ModelSpec
 
 
 class Chosen(NamedTuple):
@@ -24,6 +21,7 @@ class Chosen(NamedTuple):
     warnings: tuple[str, ...]
     step: str
     unphrased: bool  # several values, which follow the model's own sentence
+    shortcuts: dict[str, str]  # the sentence of each one that the phrase uses
 
 
 def chosen_probabilities(design: Design, source: Source) -> Chosen:
@@ -36,12 +34,16 @@ def chosen_probabilities(design: Design, source: Source) -> Chosen:
     limits.enforce("probabilities in one selection", len(first), limits.DERIVED_VALUES, "Narrow the phrase.", place)
     cells, level = selected.cells.take(first), selected.level[first]
     step = design.steps[cells.step[0]].name
-    if parse_selection(source).whole:
+    selection = parse_selection(source)
+    if selection.whole:
         labels = tuple(describe_cell(design, cells, index) for index in range(len(cells)))
-        return Chosen(cells.slot, labels, selected.warnings, step, len(cells) > 1)
+        return Chosen(cells.slot, labels, selected.warnings, step, len(cells) > 1, {})
     for number in np.flatnonzero(np.bincount(level) > 1):
         raise _several(design, cells.take(level == number), selected.level_names[number], place)
-    return Chosen(cells.slot, tuple(f"{step}: {name}" for name in selected.level_names), selected.warnings, step, False)
+    labels = tuple(f"{step}: {name}" for name in selected.level_names)
+    used = shortcuts_used(design.spec, [selection.phrase])
+    shortcuts = {name: " ".join(design.spec.shortcuts[name].text.split()) for name in used}
+    return Chosen(cells.slot, labels, selected.warnings, step, False, shortcuts)
 
 
 def _several(design: Design, cells: Cells, level: str, place: Place) -> InputError:
@@ -53,18 +55,6 @@ def _several(design: Design, cells: Cells, level: str, place: Place) -> InputErr
         f"or split it with .{factor} to get each."
     )
     return InputError(f"'{level}' covers {len(cells)} different probabilities, such as {examples}", remedy, place)
-
-
-def shortcuts_in(phrases: Iterable[str], spec: ModelSpec) -> dict[str, str]:
-    """The sentence of each shortcut that the phrases name, directly or through others."""
-    found: dict[str, str] = {}
-    waiting = list(phrases)
-    while waiting:
-        for word in re.findall(r"\w+", waiting.pop()):
-            if (name := find_name(word, spec.shortcuts)) and name not in found:
-                found[name] = " ".join(spec.shortcuts[name].text.split())
-                waiting.append(found[name])
-    return found
 
 
 def named_betas(design: Design, source: Source, random: bool) -> list[int]:

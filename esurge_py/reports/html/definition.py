@@ -3,11 +3,11 @@
 from collections.abc import Iterable, Iterator, Sequence
 
 from esurge_py.design.model import Design, StepDesign
-from esurge_py.design.scope import Scope, find_name
+from esurge_py.design.scope import Scope, shortcuts_used
 from esurge_py.estimation.fit import Fit
 from esurge_py.language.gemaco import parse_rule, parse_sentence
 from esurge_py.language.gepat import ZERO
-from esurge_py.language.syntax import Selection, terms
+from esurge_py.language.syntax import Selection
 from esurge_py.project.names import numbered
 from esurge_py.project.spec import ModelSpec
 from esurge_py.reports.html.covariates import uses
@@ -73,19 +73,13 @@ def _step(step: StepDesign) -> Html:
 
 def _used(spec: ModelSpec) -> list[str]:
     """The shortcuts that the sentences, covariates and fixed values lead to."""
-    waiting = [parse_sentence(step.sentence) for step in spec.steps]
-    for step, sentence in zip(spec.steps, list(waiting), strict=True):
+    sentences = [parse_sentence(step.sentence) for step in spec.steps]
+    for step, sentence in zip(spec.steps, list(sentences), strict=True):
         found = uses(Scope(spec, step), sentence.root, sentence.source)
-        waiting += [parse_sentence(use.covariate.along) for use in found if use.covariate.along and not use.along]
+        sentences += [parse_sentence(use.covariate.along) for use in found if use.covariate.along and not use.along]
     targets = (parse_rule(rule).target for rule in spec.fix)
-    waiting += [target.phrase for target in targets if isinstance(target, Selection)]
-    used = set()
-    while waiting:
-        for term in terms(waiting.pop().root):
-            if not term.keyword and (name := find_name(term.name, spec.shortcuts)) and name not in used:
-                used.add(name)
-                waiting.append(parse_sentence(spec.shortcuts[name]))
-    return [name for name in spec.shortcuts if name in used]
+    sentences += [target.phrase for target in targets if isinstance(target, Selection)]
+    return shortcuts_used(spec, sentences)
 
 
 def _covariates(spec: ModelSpec) -> Iterator[tuple[str, ...]]:
