@@ -10,39 +10,21 @@ from esurge_py.errors import EsurgeError, FitError, InputError, OutputError
 from esurge_py.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from esurge_py.api.bootstrapping import bootstrap
-    from esurge_py.api.checking import check
-    from esurge_py.api.comparing import average, compare
-    from esurge_py.api.creating import new
-    from esurge_py.api.decoding import decode
-    from esurge_py.api.deriving import derive
-    from esurge_py.api.fitting import fit
-    from esurge_py.api.gof import gof
-    from esurge_py.api.importing import import_esurge
-    from esurge_py.api.profiling import profile
-    from esurge_py.api.regressing import regress
-    from esurge_py.api.reporting import report
-    from esurge_py.api.simulating import simulate
-    from esurge_py.api.studying import study
-
-# Imported on first use, so that `esurge --help` loads no numerical library.
-_MODULES = {
-    "average": "comparing",
-    "bootstrap": "bootstrapping",
-    "check": "checking",
-    "compare": "comparing",
-    "decode": "decoding",
-    "derive": "deriving",
-    "fit": "fitting",
-    "gof": "gof",
-    "import_esurge": "importing",
-    "new": "creating",
-    "profile": "profiling",
-    "regress": "regressing",
-    "report": "reporting",
-    "simulate": "simulating",
-    "study": "studying",
-}
+    from esurge_py.commands.average import average
+    from esurge_py.commands.bootstrap import bootstrap
+    from esurge_py.commands.check import check
+    from esurge_py.commands.compare import compare
+    from esurge_py.commands.decode import decode
+    from esurge_py.commands.derive import derive
+    from esurge_py.commands.fit import fit
+    from esurge_py.commands.gof import gof
+    from esurge_py.commands.import_esurge import import_esurge
+    from esurge_py.commands.new import new
+    from esurge_py.commands.profile import profile
+    from esurge_py.commands.regress import regress
+    from esurge_py.commands.report import report
+    from esurge_py.commands.simulate import simulate
+    from esurge_py.commands.study import study
 
 __all__ = [
     "EsurgeError",
@@ -68,9 +50,10 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _MODULES:
+    """A command's function is imported on first use, so that `esurge --help` loads no numerical library."""
+    if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(f"{__name__}.api.{_MODULES[name]}"), name)
+    return getattr(importlib.import_module(f"{__name__}.commands.{name}"), name)
 
 
 def __dir__() -> list[str]:

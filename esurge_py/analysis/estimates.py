@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from esurge_py.analysis.table import Table
-from esurge_py.design.cells import Cells, reduced_cells
+from esurge_py.design.betas.starting_values import starting_coefficients
+from esurge_py.design.link.probabilities import probabilities
 from esurge_py.design.model import Design
-from esurge_py.design.probabilities import probabilities
-from esurge_py.design.starting import starting_coefficients
+from esurge_py.design.parameters import Cells, reduced_cells
 from esurge_py.estimation.inference import Estimates, Inference, beta_values
 
 

@@ -34,6 +34,6 @@ def command(as_json: bool, out: Path | None, **options: Any) -> None:
     RESULTS is a project that has been fitted, or its results folder. Each data set is fitted from the model's
     own estimates. A run that was stopped goes on where it left off.
     """
-    from esurge_py.api.bootstrapping import bootstrap
+    from esurge_py.commands.bootstrap import bootstrap
 
     common.show_tables(bootstrap(**options, progress=True), as_json, out)

@@ -20,6 +20,6 @@ def command(as_json: bool, **options: Any) -> None:
 
     PROJECT is a project file, or the folder that holds project.toml.
     """
-    from esurge_py.api.checking import check
+    from esurge_py.commands.check import check
 
     common.show(check(**options), as_json)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 if TYPE_CHECKING:
-    from esurge_py.api.output import Output, Result
+    from esurge_py.commands.shared.output import Output, Result
 
 PATH = click.Path(path_type=Path)
 
@@ -39,7 +39,7 @@ def out_table(*others: str) -> Callable[[Callable], Callable]:
         @wraps(command)
         def checked(**options: Any) -> None:
             if options["out"]:
-                from esurge_py.api.targets import check_targets
+                from esurge_py.commands.shared.targets import check_targets
                 from esurge_py.reports.table_files import table_paths
 
                 results = options["results"]

@@ -35,6 +35,6 @@ def command(as_json: bool, out: Path | None, **options: Any) -> None:
     RESULTS is one or more projects, results folders or models' JSON files, all fitted to the same data.
     Nothing is fitted again, whatever the c-hat.
     """
-    from esurge_py.api.comparing import compare
+    from esurge_py.commands.compare import compare
 
     common.show_tables(compare(**options), as_json, out)

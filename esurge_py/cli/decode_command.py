@@ -20,6 +20,6 @@ def command(results: Path, model: str | None, out: Path | None, as_json: bool) -
 
     RESULTS is a project, a results folder, or one model's JSON file.
     """
-    from esurge_py.api.decoding import decode
+    from esurge_py.commands.decode import decode
 
     common.show_tables(decode(results, model=model), as_json, out)

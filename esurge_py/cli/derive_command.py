@@ -36,6 +36,6 @@ def command(as_json: bool, out: Path | None, **options: Any) -> None:
       "life_expectancy([phi: a])"
       "growth_rate(matrix(0, 1.2; [phi: a(1)], [phi: a(2)]))"
     """
-    from esurge_py.api.deriving import derive
+    from esurge_py.commands.derive import derive
 
     common.show_tables(derive(**options), as_json, out)

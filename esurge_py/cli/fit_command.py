@@ -29,7 +29,7 @@ def command(as_json: bool, **options: Any) -> None:
     PROJECT is a project file, or the folder that holds project.toml. Only the models whose data, definition
     or options have changed since the last run are fitted.
     """
-    from esurge_py.api.fitting import fit
+    from esurge_py.commands.fit import fit
 
     results = fit(**options, progress=True)
     common.show(results, as_json)

@@ -56,7 +56,7 @@ def command(as_json: bool, **options: Any) -> None:
 
     --bootstrap and --median-c-hat test a fitted model instead, which can be of any kind, by simulating from it.
     """
-    from esurge_py.api.gof import gof
+    from esurge_py.commands.gof import gof
 
     click.get_current_context().meta["resumes"] = bool(options["bootstrap"] or options["median_c_hat"])
     common.show_tables(gof(**options, progress=True), as_json)

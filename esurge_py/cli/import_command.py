@@ -20,6 +20,6 @@ def command(as_json: bool, **options: Any) -> None:
     A .mod file brings all the models of its session. Estimates become starting values, and the deviance at
     them is shown beside the one in FILE. No file is overwritten.
     """
-    from esurge_py.api.importing import import_esurge
+    from esurge_py.commands.import_esurge import import_esurge
 
     common.show(import_esurge(**options), as_json)

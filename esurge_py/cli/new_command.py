@@ -20,6 +20,6 @@ def command(as_json: bool, **options: Any) -> None:
     A template is a commented project file with simulated data, ready to fit and then to edit for your own
     study. A sample is a worked example with a README. No file is overwritten.
     """
-    from esurge_py.api.creating import new
+    from esurge_py.commands.new import new
 
     common.show(new(**options), as_json)

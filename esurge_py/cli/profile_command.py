@@ -24,6 +24,6 @@ def command(as_json: bool, out: Path | None, **options: Any) -> None:
     "phi: t(6)", or a beta, such as "beta(3)". The intervals hold on the boundary too, and a redundant
     parameter shows as flat.
     """
-    from esurge_py.api.profiling import profile
+    from esurge_py.commands.profile import profile
 
     common.show_tables(profile(**options, progress=True), as_json, out)

@@ -34,6 +34,6 @@ def command(as_json: bool, out: Path | None, **options: Any) -> None:
     RESULTS is a project, a results folder or a model's JSON file. SELECTION is a step, or a step and a GEMACO
     phrase such as "psi: f(1:4)". Without --covariates, the command makes the table for you to add them to.
     """
-    from esurge_py.api.regressing import regress
+    from esurge_py.commands.regress import regress
 
     common.show_tables(regress(**options), as_json, out)

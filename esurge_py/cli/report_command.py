@@ -25,6 +25,6 @@ def command(as_json: bool, **options: Any) -> None:
 
     RESULTS is a project, a results folder, or one model's JSON file.
     """
-    from esurge_py.api.reporting import report
+    from esurge_py.commands.report import report
 
     common.show(report(**options), as_json)

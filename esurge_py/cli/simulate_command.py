@@ -23,6 +23,6 @@ def command(as_json: bool, **options: Any) -> None:
     The true values and the releases come from the project's [simulate] table. With --from-fit they are
     the estimates of a fitted model, and the releases of the data that it was fitted to.
     """
-    from esurge_py.api.simulating import simulate
+    from esurge_py.commands.simulate import simulate
 
     common.show(simulate(**options), as_json)

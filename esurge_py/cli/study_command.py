@@ -27,6 +27,6 @@ def command(as_json: bool, **options: Any) -> None:
     Reports how often each model is selected, importance values, and the bias and coverage of the estimates.
     The truth is the project's [simulate] table. A run that was stopped goes on where it left off.
     """
-    from esurge_py.api.studying import study
+    from esurge_py.commands.study import study
 
     common.show_tables(study(**options, progress=True), as_json)

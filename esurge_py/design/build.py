@@ -10,18 +10,18 @@ from msgspec.structs import replace
 
 from esurge_py import limits
 from esurge_py.data.histories import Histories
-from esurge_py.design import fixing
-from esurge_py.design.assembly import Assembler
-from esurge_py.design.columns import FIXED, Monomials
-from esurge_py.design.draft import Draft, row_space
-from esurge_py.design.effects import arrange_effects
-from esurge_py.design.first_encounters import fix_first_encounters, warn_of_first_captures
-from esurge_py.design.live_dead import check_last_occasion, last_occasion_rules
+from esurge_py.design.betas.random_effects import arrange_effects
+from esurge_py.design.betas.starting_values import starting_coefficients, starting_from
+from esurge_py.design.betas.step_matrix import Draft, row_space
+from esurge_py.design.betas.transfer import transfer
+from esurge_py.design.fixing import rules as fixing
+from esurge_py.design.fixing.first_encounters import fix_first_encounters, warn_of_first_captures
+from esurge_py.design.fixing.live_dead import check_last_occasion, last_occasion_rules
+from esurge_py.design.link.distinct import Assembler
 from esurge_py.design.model import Beta, Design, Feature
-from esurge_py.design.scope import Scope, find_name, find_step
-from esurge_py.design.space import Layout
-from esurge_py.design.starting import starting_coefficients, starting_from
-from esurge_py.design.transfer import transfer
+from esurge_py.design.sentences.columns import FIXED, Monomials
+from esurge_py.design.sentences.names import Scope, find_name, find_step
+from esurge_py.design.sentences.rows import Layout
 from esurge_py.errors import InputError, suggestion
 from esurge_py.language.gemaco import parse_rule, parse_sentence
 from esurge_py.language.syntax import FixRule, Selection

@@ -4,8 +4,8 @@ import numpy as np
 
 from esurge_py.data.histories import NOT_VISITED, Histories
 from esurge_py.design.arrays import Flags, Integers, classify
+from esurge_py.design.link.probabilities import block_matrices
 from esurge_py.design.model import Design
-from esurge_py.design.probabilities import block_matrices
 from esurge_py.errors import InputError
 from esurge_py.project.spec import Block
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from esurge_py.design.arrays import Flags, Floats, Integers
-from esurge_py.design.space import Layout
+from esurge_py.design.sentences.rows import Layout
 from esurge_py.project.spec import Block, ModelSpec
 
 REFERENCE = 0  # the predictor of every '*' cell, which is always zero

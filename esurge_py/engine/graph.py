@@ -7,8 +7,8 @@ import numpy as np
 from esurge_py.data.histories import Histories
 from esurge_py.design.arrays import Flags, Integers, Matches, ranges, starts_of
 from esurge_py.design.feasibility import spans
+from esurge_py.design.link.probabilities import feature_values
 from esurge_py.design.model import Design
-from esurge_py.design.probabilities import feature_values
 from esurge_py.engine.compiling import uniform
 from esurge_py.engine.kernels import Graphs
 from esurge_py.engine.matrices import Matrices, build_matrices

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from esurge_py.design.arrays import Floats
-from esurge_py.design.probabilities import log_jacobian, probabilities
+from esurge_py.design.link.probabilities import log_jacobian, probabilities
 from esurge_py.estimation.inference import NEAR_BOUNDARY
 from esurge_py.estimation.objective import Objective
 

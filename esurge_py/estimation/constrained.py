@@ -8,7 +8,7 @@ from scipy.linalg import null_space
 from scipy.optimize import linprog, minimize
 
 from esurge_py.design.arrays import Floats
-from esurge_py.design.probabilities import jacobian, probabilities
+from esurge_py.design.link.probabilities import jacobian, probabilities
 from esurge_py.errors import InputError
 from esurge_py.estimation.descent import Point, polish
 from esurge_py.estimation.objective import Objective

@@ -10,8 +10,8 @@ import numpy as np
 from esurge_py import limits
 from esurge_py.data.histories import Histories
 from esurge_py.design.arrays import Flags, Floats, Integers
+from esurge_py.design.link.probabilities import design_matrix, feature_values
 from esurge_py.design.model import Design
-from esurge_py.design.probabilities import design_matrix, feature_values
 
 _SPREAD = 1.5  # of the predictors at a random start
 

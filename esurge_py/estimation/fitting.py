@@ -10,12 +10,12 @@ import numpy as np
 
 from esurge_py.data.histories import Histories
 from esurge_py.design.arrays import Floats
+from esurge_py.design.betas.starting_values import starting_coefficients, starting_from
+from esurge_py.design.betas.transfer import transfer
 from esurge_py.design.build import build_design
 from esurge_py.design.feasibility import check_histories
+from esurge_py.design.link.probabilities import probabilities
 from esurge_py.design.model import Design
-from esurge_py.design.probabilities import probabilities
-from esurge_py.design.starting import starting_coefficients, starting_from
-from esurge_py.design.transfer import transfer
 from esurge_py.engine.quadrature import PLAIN
 from esurge_py.errors import FitError, InputError
 from esurge_py.estimation import starts

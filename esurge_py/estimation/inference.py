@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from esurge_py.design.arrays import Flags, Floats, Integers
 from esurge_py.design.build import build_design
+from esurge_py.design.link.probabilities import complements, jacobian, probabilities, typical_features
 from esurge_py.design.model import Design
-from esurge_py.design.probabilities import complements, jacobian, probabilities, typical_features
-from esurge_py.design.scope import find_name
+from esurge_py.design.sentences.names import find_name
 from esurge_py.errors import InputError
 from esurge_py.estimation.fit import Curvature, Fit
 

@@ -11,7 +11,7 @@ from scipy.special import expit
 
 from esurge_py.data.histories import Histories
 from esurge_py.design.arrays import Floats
-from esurge_py.design.probabilities import design_matrix, jacobian, probabilities
+from esurge_py.design.link.probabilities import design_matrix, jacobian, probabilities
 from esurge_py.errors import FitError
 from esurge_py.estimation.inference import Inference
 from esurge_py.estimation.problem import Problem

@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from esurge_py.design.arrays import Floats
-from esurge_py.design.cells import describe_cell, reduced_cells
-from esurge_py.design.probabilities import probabilities
-from esurge_py.design.transfer import transfer
+from esurge_py.design.betas.transfer import transfer
+from esurge_py.design.link.probabilities import probabilities
+from esurge_py.design.parameters import describe_cell, reduced_cells
 from esurge_py.errors import some_of
 from esurge_py.estimation.fit import Fit
 from esurge_py.estimation.inference import Inference

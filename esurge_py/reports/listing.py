@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from esurge_py.design.arrays import Integers
-from esurge_py.design.cells import Cells, step_cells
 from esurge_py.design.model import Design
+from esurge_py.design.parameters import Cells, step_cells
 from esurge_py.estimation.inference import Estimates
 
 _CHUNK = 65_536

@@ -5,8 +5,8 @@ import numpy as np
 from esurge_py import limits
 from esurge_py.analysis.estimates import cell_columns
 from esurge_py.analysis.table import Table
-from esurge_py.design.cells import step_cells
 from esurge_py.design.model import Design
+from esurge_py.design.parameters import step_cells
 
 
 def matrix_table(design: Design, step: int) -> Table:

@@ -7,8 +7,8 @@ from itertools import groupby
 
 import numpy as np
 
-from esurge_py.design.cells import Cells, describe_cell, parameter_count
 from esurge_py.design.model import Design
+from esurge_py.design.parameters import Cells, describe_cell, parameter_count
 from esurge_py.estimation.inference import Estimates, Inference
 from esurge_py.project.spec import BLOCKS, ModelSpec
 from esurge_py.reports import account

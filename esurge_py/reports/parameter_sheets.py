@@ -7,8 +7,8 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from esurge_py.design.cells import Cells, parameter_count
 from esurge_py.design.model import Design
+from esurge_py.design.parameters import Cells, parameter_count
 from esurge_py.estimation.inference import Estimates, Inference
 from esurge_py.files.cells import csv_text
 from esurge_py.reports.listing import (

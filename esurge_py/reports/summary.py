@@ -6,8 +6,8 @@ import numpy as np
 
 from esurge_py.analysis.estimates import beta_table, deviation_table, reduced_table, starting_estimates
 from esurge_py.analysis.table import Table
-from esurge_py.design.cells import beta_cells
 from esurge_py.design.model import Design
+from esurge_py.design.parameters import beta_cells
 from esurge_py.estimation.fit import DataSummary, Search
 from esurge_py.estimation.inference import Estimates, Inference
 from esurge_py.project.spec import Sampling

@@ -7,7 +7,7 @@ import numpy as np
 
 from esurge_py.data.options import DataOptions
 from esurge_py.design.arrays import Floats
-from esurge_py.design.cells import beta_cells
+from esurge_py.design.parameters import beta_cells
 from esurge_py.estimation.inference import Inference
 from esurge_py.project import definition
 from esurge_py.project.spec import BLOCKS, ModelSpec, Step

@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 
 from esurge_py.data.histories import Histories
-from esurge_py.design.cells import parameter_count
 from esurge_py.design.model import Design
+from esurge_py.design.parameters import parameter_count
 
 _WORKER_SECONDS = 3.0  # what starting workers costs, and as much again
 

@@ -12,9 +12,9 @@ from scipy.special import expit
 
 from esurge_py.analysis.decoding import passes
 from esurge_py.analysis.decoding.tables import decode_fit
-from esurge_py.api.decoding import decode
-from esurge_py.api.fitting import fit
-from esurge_py.api.results import Results
+from esurge_py.commands.decode import decode
+from esurge_py.commands.fit import fit
+from esurge_py.commands.shared.results import Results
 from esurge_py.estimation.fit import Redundancy
 from tests.support.projects import CJS_STEPS
 

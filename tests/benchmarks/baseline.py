@@ -3,7 +3,7 @@
 import numba
 import numpy as np
 
-from esurge_py.design.probabilities import block_matrices, probabilities
+from esurge_py.design.link.probabilities import block_matrices, probabilities
 
 
 @numba.njit(fastmath=True)

@@ -7,13 +7,13 @@ import time
 import numpy as np
 from scipy.optimize import minimize
 
-from esurge_py.analysis.simulation.study import started_from_truth
-from esurge_py.api.simulating import open_scenario
+from esurge_py.commands.simulate import open_scenario
+from esurge_py.design.betas.starting_values import starting_coefficients
 from esurge_py.design.build import build_design
-from esurge_py.design.starting import starting_coefficients
 from esurge_py.engine.likelihood import Likelihood
 from esurge_py.estimation.fitting import fit_model
 from esurge_py.runs.executor import all_cores
+from esurge_py.simulation.study import started_from_truth
 from tests.benchmarks.baseline import Baseline, forward
 from tests.benchmarks.measuring import SAMPLES, esurge, line, middle, seconds
 

@@ -10,13 +10,13 @@ import numpy as np
 from scipy.special import expit
 
 from esurge_py.data.write import write_histories
+from esurge_py.design.betas.starting_values import starting_coefficients
 from esurge_py.design.build import build_design
-from esurge_py.design.starting import starting_coefficients
-from esurge_py.engine.simulation import simulate_histories
-from esurge_py.engine.simulation_releases import Releases
 from esurge_py.estimation.fitting import fit_model
 from esurge_py.estimation.inference import Inference
 from esurge_py.project.load import load_project
+from esurge_py.simulation.releases import Releases
+from esurge_py.simulation.sampling import simulate_histories
 from tests.benchmarks.gull import gulls
 from tests.benchmarks.measuring import SAMPLES, esurge, fit_afresh, line, run, seconds, with_options
 from tests.support.models import cjs_events, histories, model

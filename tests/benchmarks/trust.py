@@ -4,7 +4,7 @@ import json
 import tomllib
 
 import esurge_py
-from esurge_py.api.importing import import_esurge
+from esurge_py.commands.import_esurge import import_esurge
 from esurge_py.estimation.fitting import fit_model
 from esurge_py.project.load import load_project
 from tests.benchmarks.measuring import SAMPLES, line, with_options

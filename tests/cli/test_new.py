@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from esurge_py.api import creating
+from esurge_py.commands import new as creating
 from esurge_py.project.load import load_project
 from esurge_py.project.templates import TEMPLATES
 

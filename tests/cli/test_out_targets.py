@@ -3,7 +3,8 @@ import shutil
 import pytest
 
 import esurge_py
-from esurge_py.api import bootstrapping, decoding
+from esurge_py.commands import bootstrap as bootstrapping
+from esurge_py.commands import decode as decoding
 from esurge_py.errors import InputError
 from tests.support.plans import fitted_plan
 

@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 from scipy.special import expit
 
+from esurge_py.design.betas.starting_values import starting_coefficients
 from esurge_py.design.build import build_design
-from esurge_py.design.cells import reduced_cells
 from esurge_py.design.feasibility import check_histories
-from esurge_py.design.probabilities import block_matrices, jacobian, probabilities
-from esurge_py.design.starting import starting_coefficients
+from esurge_py.design.link.probabilities import block_matrices, jacobian, probabilities
+from esurge_py.design.parameters import reduced_cells
 from esurge_py.errors import InputError
 from esurge_py.project.spec import Ivfv
 from tests.support.generated import generated_model

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from esurge_py.design.build import build_design
-from esurge_py.design.cells import beta_cells, describe_cell, reduced_cells, step_cells
-from esurge_py.design.probabilities import design_matrix
-from esurge_py.design.selection import select
+from esurge_py.design.link.probabilities import design_matrix
+from esurge_py.design.parameters import beta_cells, describe_cell, reduced_cells, step_cells
+from esurge_py.design.sentences.selection import select
 from esurge_py.errors import InputError, Source
 from tests.support.generated import generated_model
 from tests.support.models import CJS, GULL, TWO_SITES, histories, model

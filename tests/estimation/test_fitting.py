@@ -8,7 +8,7 @@ from msgspec.structs import replace
 from scipy.optimize import brentq, minimize_scalar
 from scipy.special import expit, logit
 
-from esurge_py.design.cells import reduced_cells
+from esurge_py.design.parameters import reduced_cells
 from esurge_py.engine.likelihood import Likelihood
 from esurge_py.errors import FitError, InputError
 from esurge_py.estimation.fitting import deviance_at_start, fit_model

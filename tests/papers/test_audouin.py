@@ -8,7 +8,7 @@ import pytest
 from scipy.special import logit, softmax
 
 import esurge_py
-from esurge_py.api.results import Results
+from esurge_py.commands.shared.results import Results
 from tests.support.commands import ROOT
 
 SITES = ["Ebro", "Columbretes", "Chafarinas", "Mallorca"]

@@ -7,7 +7,7 @@ from contextlib import suppress
 
 import pytest
 
-from esurge_py.api.importing import import_esurge
+from esurge_py.commands.import_esurge import import_esurge
 from esurge_py.errors import InputError
 from esurge_py.project.definition import SHEET, encode_definition
 from esurge_py.project.esurge_files import read_covariates, read_gepat, read_ivfv, read_shortcuts

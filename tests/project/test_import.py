@@ -4,7 +4,7 @@ import shutil
 import msgspec
 import pytest
 
-from esurge_py.api.importing import import_esurge
+from esurge_py.commands.import_esurge import import_esurge
 from esurge_py.design.build import build_design
 from esurge_py.errors import InputError
 from esurge_py.project.definition import HEADING, SHEET, Definition, decode_definition, encode_definition

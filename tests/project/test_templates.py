@@ -14,9 +14,9 @@ from scipy.optimize import minimize
 from scipy.special import expit
 
 from esurge_py.analysis.gof import advice
-from esurge_py.api.creating import new
+from esurge_py.commands.new import new
 from esurge_py.design.build import build_design
-from esurge_py.design.cells import reduced_cells
+from esurge_py.design.parameters import reduced_cells
 from esurge_py.estimation.fitting import fit_model
 from esurge_py.estimation.inference import Inference
 from esurge_py.project.load import load_project

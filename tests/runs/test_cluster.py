@@ -8,10 +8,10 @@ from contextlib import closing, contextmanager
 
 import pytest
 
-from esurge_py.api.bootstrapping import bootstrap
-from esurge_py.api.fitting import fit
-from esurge_py.api.gof import gof
-from esurge_py.api.studying import study
+from esurge_py.commands.bootstrap import bootstrap
+from esurge_py.commands.fit import fit
+from esurge_py.commands.gof import gof
+from esurge_py.commands.study import study
 from esurge_py.errors import FitError, InputError
 from esurge_py.runs import cluster, replicates
 from tests.support.plans import fitted_plan, plan

@@ -23,8 +23,8 @@ def plan(folder, values=VALUES, *, simulate="releases = 100", data="", models=MO
 
 
 def fitted_plan(folder, *args, **options):
-    from esurge_py.api.fitting import fit
-    from esurge_py.api.simulating import simulate
+    from esurge_py.commands.fit import fit
+    from esurge_py.commands.simulate import simulate
 
     simulate(plan(folder, *args, **options))
     assert not fit(folder).failures

@@ -4,13 +4,13 @@ import numpy as np
 from msgspec.structs import replace
 from scipy.special import logit, ndtri
 
-from esurge_py.analysis.simulation.study import started_from_truth, true_betas, true_slots
-from esurge_py.analysis.simulation.truth import stated_truth
 from esurge_py.design.build import build_design
-from esurge_py.design.cells import describe_cell, reduced_cells
+from esurge_py.design.parameters import describe_cell, reduced_cells
 from esurge_py.estimation.fitting import fit_model
 from esurge_py.estimation.inference import Inference
 from esurge_py.project.load import load_project, load_simulation
+from esurge_py.simulation.study import started_from_truth, true_betas, true_slots
+from esurge_py.simulation.truth import stated_truth
 
 LEVEL = 0.002  # the chance that sound estimates fail, shared among all those of a model
 

@@ -9,8 +9,8 @@ import numpy as np
 from esurge_py.data.histories import NOT_VISITED, Histories
 from esurge_py.design.arrays import Floats, Integers, classify
 from esurge_py.design.feasibility import spans
+from esurge_py.design.link.probabilities import block_matrices, feature_values, linked, over_intervals, predictors
 from esurge_py.design.model import Design
-from esurge_py.design.probabilities import block_matrices, feature_values, linked, over_intervals, predictors
 from esurge_py.engine.quadrature import Rule
 from esurge_py.project.spec import Block
 

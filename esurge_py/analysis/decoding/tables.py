@@ -11,8 +11,8 @@ from esurge_py.analysis.decoding.passes import ABSENT, Decoded, Model, decode_ro
 from esurge_py.analysis.table import Findings, Table, whole
 from esurge_py.data.histories import NOT_VISITED, Histories
 from esurge_py.design.arrays import Flags, Floats, Integers
-from esurge_py.design.levels import condensed
-from esurge_py.design.probabilities import design_matrix
+from esurge_py.design.link.probabilities import design_matrix
+from esurge_py.design.sentences.levels import condensed
 from esurge_py.engine.quadrature import individual_rule
 from esurge_py.engine.records import Records
 from esurge_py.errors import Place

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from esurge_py import limits
 from esurge_py.analysis.derived.functions import FUNCTIONS
-from esurge_py.design.scope import find_name
+from esurge_py.design.sentences.names import find_name
 from esurge_py.errors import InputError, Source, suggestion
 from esurge_py.language.expressions import Expression, Part, parse_expression
 

@@ -15,8 +15,8 @@ from esurge_py.analysis.derived.checking import Names
 from esurge_py.analysis.derived.functions import FUNCTIONS, OPERATORS, MisuseError, Value
 from esurge_py.analysis.derived.inputs import chosen_probabilities, named_betas
 from esurge_py.analysis.estimates import unit_notes
-from esurge_py.design.probabilities import design_matrix, feature_values, linked
-from esurge_py.design.scope import find_name
+from esurge_py.design.link.probabilities import design_matrix, feature_values, linked
+from esurge_py.design.sentences.names import find_name
 from esurge_py.engine.quadrature import individual_rule
 from esurge_py.errors import InputError, Place, suggestion
 from esurge_py.estimation.inference import Inference, beta_values

@@ -7,10 +7,10 @@ import numpy as np
 from esurge_py import limits
 from esurge_py.analysis.equal_probabilities import probability_ids
 from esurge_py.design.arrays import Integers, classify
-from esurge_py.design.cells import Cells, describe_cell
 from esurge_py.design.model import Design
-from esurge_py.design.scope import find_step, shortcuts_used
-from esurge_py.design.selection import select
+from esurge_py.design.parameters import Cells, describe_cell
+from esurge_py.design.sentences.names import find_step, shortcuts_used
+from esurge_py.design.sentences.selection import select
 from esurge_py.errors import InputError, Place, Source, suggestion
 from esurge_py.language.gemaco import parse_selection
 

@@ -11,7 +11,7 @@ from esurge_py.analysis.derived.functions import Value
 from esurge_py.analysis.estimates import estimate_columns
 from esurge_py.analysis.table import Findings, Table
 from esurge_py.design.arrays import Flags, Floats
-from esurge_py.design.probabilities import design_matrix
+from esurge_py.design.link.probabilities import design_matrix
 from esurge_py.errors import some_of
 from esurge_py.estimation.inference import TRACE, Estimates, Z, is_swamped, logit_interval
 from esurge_py.language.expressions import Expression

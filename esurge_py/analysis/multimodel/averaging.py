@@ -9,9 +9,9 @@ from esurge_py.analysis.estimates import cell_columns, estimate_columns, name_co
 from esurge_py.analysis.multimodel.comparison import signs
 from esurge_py.analysis.table import Table
 from esurge_py.design.arrays import Floats, Integers, classify
-from esurge_py.design.cells import Cells
 from esurge_py.design.model import Design, StepDesign
-from esurge_py.design.selection import select
+from esurge_py.design.parameters import Cells
+from esurge_py.design.sentences.selection import select
 from esurge_py.errors import InputError, Source, some_of
 from esurge_py.estimation.inference import Estimates, Inference, Z, logit_interval
 

@@ -9,11 +9,11 @@ import numpy as np
 
 from esurge_py.analysis.multimodel.importance import summed_weights
 from esurge_py.analysis.multimodel.ranking import Criterion, akaike_weights, criterion_values, incomparable
-from esurge_py.analysis.simulation.truth import same_cells
 from esurge_py.analysis.table import Table
 from esurge_py.design.arrays import Floats
+from esurge_py.design.betas.transfer import transfer
 from esurge_py.design.model import Design
-from esurge_py.design.transfer import transfer
+from esurge_py.design.parameters import same_cells
 from esurge_py.errors import InputError
 from esurge_py.estimation.fit import Fit
 from esurge_py.estimation.inference import Inference

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from esurge_py.design.arrays import Floats
+from esurge_py.design.link.probabilities import block_matrices, probabilities
 from esurge_py.design.model import Design
-from esurge_py.design.probabilities import block_matrices, probabilities
 from esurge_py.errors import InputError
 from esurge_py.estimation.inference import Inference
 

@@ -9,7 +9,7 @@ from esurge_py import limits
 from esurge_py.analysis.regression.least_squares import Responses
 from esurge_py.design.arrays import Flags, Floats, Integers
 from esurge_py.design.model import Design
-from esurge_py.design.scope import find_name
+from esurge_py.design.sentences.names import find_name
 from esurge_py.errors import InputError, Place, some_of, suggestion
 from esurge_py.files.tables import MISSING, Row, Table, parse_number
 

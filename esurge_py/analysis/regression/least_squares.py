@@ -9,9 +9,9 @@ from esurge_py import limits
 from esurge_py.analysis.equal_probabilities import probability_ids
 from esurge_py.analysis.table import Table
 from esurge_py.design.arrays import Floats, Integers, classify
-from esurge_py.design.cells import Cells, describe_cell
-from esurge_py.design.probabilities import complements
-from esurge_py.design.selection import select
+from esurge_py.design.link.probabilities import complements
+from esurge_py.design.parameters import Cells, describe_cell
+from esurge_py.design.sentences.selection import select
 from esurge_py.errors import InputError, Source, some_of
 from esurge_py.estimation.inference import Estimates, Inference
 

@@ -7,12 +7,12 @@ import numpy as np
 
 from esurge_py.data.histories import Histories
 from esurge_py.design.arrays import Floats
-from esurge_py.design.columns import Monomials
-from esurge_py.design.draft import row_space
-from esurge_py.design.evaluate import Evaluator
-from esurge_py.design.probabilities import design_matrix
+from esurge_py.design.betas.step_matrix import row_space
+from esurge_py.design.link.probabilities import design_matrix
 from esurge_py.design.remarks import Remarks
-from esurge_py.design.scope import Scope
+from esurge_py.design.sentences.columns import Monomials
+from esurge_py.design.sentences.names import Scope
+from esurge_py.design.sentences.terms import Evaluator
 from esurge_py.errors import Source
 from esurge_py.estimation.inference import Estimates, Inference
 from esurge_py.language.gemaco import parse_sentence

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 
 from esurge_py.design.model import Design, StepDesign
-from esurge_py.design.scope import Scope, shortcuts_used
+from esurge_py.design.sentences.names import Scope, shortcuts_used
 from esurge_py.estimation.fit import Fit
 from esurge_py.language.gemaco import parse_rule, parse_sentence
 from esurge_py.language.gepat import ZERO

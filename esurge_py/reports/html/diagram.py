@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle, FancyArrowPatch
 
 from esurge_py.design.arrays import Flags, Floats, Integers, classify
+from esurge_py.design.link.probabilities import block_matrices
 from esurge_py.design.model import Design
-from esurge_py.design.probabilities import block_matrices
 from esurge_py.project.spec import Block
 from esurge_py.reports.html.figures import COLOURS, FAINT, GREY, INK, wrapped
 

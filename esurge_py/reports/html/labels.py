@@ -5,7 +5,7 @@ from itertools import groupby
 
 import numpy as np
 
-from esurge_py.design.space import Layout
+from esurge_py.design.sentences.rows import Layout
 from esurge_py.project.names import numbered
 from esurge_py.project.spec import ModelSpec, Sampling
 

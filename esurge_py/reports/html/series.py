@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from esurge_py.design.arrays import Flags, Integers, classify
-from esurge_py.design.scope import Scope
+from esurge_py.design.sentences.names import Scope
 from esurge_py.estimation.inference import Inference
 from esurge_py.language.gemaco import parse_sentence
 from esurge_py.reports.html.labels import cell_labels, groups_label, joined, runs

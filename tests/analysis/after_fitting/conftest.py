@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from esurge_py.api.fitting import fit
-from esurge_py.api.results import Results
+from esurge_py.commands.fit import fit
+from esurge_py.commands.shared.results import Results
 from tests.support.projects import CJS_STEPS
 
 SURVIVAL = f"""

@@ -12,8 +12,9 @@ from scipy.special import logit
 
 from esurge_py.analysis.multimodel.comparison import mixture_tail, weight_warnings
 from esurge_py.analysis.multimodel.importance import importance_values
-from esurge_py.api.comparing import average, compare
-from esurge_py.api.deriving import derive
+from esurge_py.commands.average import average
+from esurge_py.commands.compare import compare
+from esurge_py.commands.derive import derive
 from esurge_py.errors import InputError
 from esurge_py.estimation.inference import Inference
 
@@ -157,7 +158,7 @@ def test_commands_warn_of_outdated_results(birds, tmp_path, esurge):
 
 
 def test_numba_is_not_loaded():
-    modules = "esurge_py.api.comparing, esurge_py.api.deriving, esurge_py.api.regressing"
+    modules = "esurge_py.commands.compare, esurge_py.commands.derive, esurge_py.commands.regress"
     subprocess.run([sys.executable, "-c", f"import sys, {modules}; assert 'numba' not in sys.modules"], check=True)
 
 

@@ -6,7 +6,7 @@ import pytest
 from scipy import integrate, stats
 from scipy.special import expit
 
-from esurge_py.api.deriving import derive
+from esurge_py.commands.derive import derive
 from esurge_py.errors import InputError
 
 

@@ -5,8 +5,8 @@ import pytest
 from scipy import stats
 
 from esurge_py.analysis.regression.least_squares import backward_selection, least_squares, logit_covariance
-from esurge_py.api.deriving import derive
-from esurge_py.api.regressing import regress
+from esurge_py.commands.derive import derive
+from esurge_py.commands.regress import regress
 from esurge_py.errors import InputError
 
 RAIN = [0.2, 1.4, 1.1, -0.3, -0.8, 0.1]

@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 from scipy.special import expit
 
-from esurge_py.api.fitting import fit
-from esurge_py.api.reporting import report
-from esurge_py.api.results import Results
+from esurge_py.commands.fit import fit
+from esurge_py.commands.report import report
+from esurge_py.commands.shared.results import Results
 from esurge_py.errors import InputError
 from esurge_py.estimation.inference import Inference
 from esurge_py.reports.html.diagram import draw_states, states_of

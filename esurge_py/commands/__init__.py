@@ -1,0 +1,1 @@
+"""One module per command, named as it is. Each only joins the layers below."""

@@ -1,0 +1,1 @@
+"""Stage 2: from columns to betas, which are the columns that E-SURGE would keep."""

@@ -1,0 +1,106 @@
+"""Carry one model's estimates over to another, cell by cell, whatever their betas."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from esurge_py.design.arrays import Floats, classify
+from esurge_py.design.betas.starting_values import starting_coefficients
+from esurge_py.design.link.probabilities import design_matrix, predictors, probabilities
+from esurge_py.design.model import REFERENCE, Design, Feature
+from esurge_py.design.parameters import step_cells
+
+_EXTREME = 6.0  # a boundary estimate would otherwise outweigh all other cells
+
+
+class Transfer(NamedTuple):
+    coefficients: Floats
+    steps: int  # how many had a counterpart
+    exact: bool  # the target reproduces every probability of the source
+
+
+def transfer(source: Design, coefficients: Floats, target: Design) -> Transfer:
+    """Steps correspond by name and by the shape of their patterns; the others keep their own start."""
+    result, matched = starting_coefficients(target), 0
+    exact = len(source.steps) == len(target.steps) and _same_setting(source, target)
+    for number, step in enumerate(target.steps):
+        other = next((k for k, candidate in enumerate(source.steps) if candidate.name == step.name), None)
+        if other is None or _cell_signs(source, other) != _cell_signs(target, number):
+            exact = False
+            continue
+        matched += 1
+        exact &= _fit_step(source, other, coefficients, target, number, result) and other == number
+    given = {
+        (source.steps[beta.step].name, beta.name): value
+        for beta, value in zip(source.betas, coefficients, strict=True)
+        if beta.random
+    }
+    for index in np.flatnonzero(target.random):
+        beta = target.betas[index]
+        value = given.pop((target.steps[beta.step].name, beta.name), None)
+        exact &= not beta.fixed
+        if value is not None and not beta.fixed:
+            result[index] = value
+    return Transfer(result, matched, exact and not given)
+
+
+def _same_setting(source: Design, target: Design) -> bool:
+    def setting(design: Design) -> tuple:
+        spec = design.spec
+        return spec.conditioning, spec.sampling, [step.per_unit_time for step in spec.steps]
+
+    return setting(source) == setting(target)
+
+
+def _cell_signs(design: Design, step: int) -> tuple:
+    layout = design.steps[step].layout
+    extent = layout.step.block, layout.step.pattern.shape, layout.groups, layout.times
+    return extent, layout.rows.tolist(), layout.columns.tolist(), layout.free.tolist()
+
+
+def _fit_step(source: Design, other: int, coefficients: Floats, target: Design, step: int, result: Floats) -> bool:
+    """Set the step's free betas in `result` by least squares on the link scale. Returns whether that is exact."""
+    layout = max(source.steps[other].layout, target.steps[step].layout, key=lambda layout: layout.ages)
+    pairs = np.column_stack([step_cells(source, other, None, layout).slot, step_cells(target, step, None, layout).slot])
+    old, new = pairs[classify(pairs)[1]].T
+    wanted = probabilities(source, coefficients)
+    cells = target.links.open[new] & (target.links.predictor[new] != REFERENCE)
+    own = np.array([beta.step == step and not beta.fixed and not beta.random for beta in target.betas], dtype=bool)
+    result[own] = 0
+    matrices, goals = [], []
+    # The typical animal first, then the slope on each individual covariate.
+    slopes = {feature for design in (source, target) for feature in design.features[1:] if feature.axis is None}
+    for feature in [None, *sorted(slopes)]:
+        matrix = design_matrix(target, _alone(target, feature))[target.links.predictor[new[cells]]]
+        if feature is None:
+            goal = _link_values(source, coefficients, wanted, target)[old[cells]]
+            goal -= target.terms.offset[target.links.predictor[new[cells]]]
+        else:
+            goal = (design_matrix(source, _alone(source, feature)) @ coefficients)[source.links.predictor[old[cells]]]
+        matrices.append(matrix[:, own])
+        goals.append(goal - matrix @ result)
+    matrix = np.vstack(matrices)
+    scale = np.maximum(np.abs(matrix).max(axis=0, initial=0), 1e-300)
+    result[own] = np.linalg.lstsq(matrix / scale, np.concatenate(goals))[0] / scale
+    same_slopes = np.allclose(matrix[len(goals[0]) :] @ result[own], np.concatenate([[], *goals[1:]]), rtol=1e-6)
+    if same_slopes and np.allclose(probabilities(target, result)[new], wanted[old], rtol=0, atol=1e-7):
+        return True
+    goals[0] = np.clip(goals[0], -_EXTREME, _EXTREME)
+    result[own] = np.linalg.lstsq(matrix / scale, np.concatenate(goals))[0] / scale
+    return False
+
+
+def _alone(design: Design, feature: Feature | None) -> Floats | None:
+    return None if feature is None else np.array([float(own == feature) for own in design.features])
+
+
+def _link_values(source: Design, coefficients: Floats, values: Floats, target: Design) -> Floats:
+    """The source's slots on the target's link scale."""
+    links = source.links
+    if target.spec.link == "identity":
+        return values.copy()
+    reference = links.start[1:][links.row] - 1
+    odds = np.log(np.clip(values, 1e-12, None) / np.clip(values[reference], 1e-12, None))
+    if source.spec.link == "identity":
+        return odds
+    return np.where(links.open & links.open[reference], predictors(source, coefficients)[links.predictor], odds)

@@ -1,0 +1,100 @@
+"""Fixed values: by beta number, by phrase, and from an IVFV file."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from esurge_py.design.betas.step_matrix import Draft
+from esurge_py.design.sentences.names import find_step
+from esurge_py.errors import InputError, Place
+from esurge_py.language.syntax import FixRule, Selection
+from esurge_py.project.spec import BLOCKS, Link, ModelSpec
+
+
+class Fixed(NamedTuple):
+    """What a beta is fixed to. `value` is None when phrases have fixed all its cells."""
+
+    value: float | None
+    real: bool = False
+    place: Place = Place()
+
+    def on_real_scale(self, link: Link) -> float | None:
+        if self.value is None or self.real or link == "identity":
+            return self.value
+        return math.log(self.value / (1 - self.value)) if 0 < self.value < 1 else None
+
+
+def fixed_by_number(spec: ModelSpec, rules: Sequence[FixRule], drafts: Sequence[Draft]) -> dict[int, Fixed]:
+    """By beta index from 0. A rule overrides the IVFV file, and a later rule an earlier one."""
+    total = sum(len(draft.names) for draft in drafts)
+    fixed: dict[int, Fixed] = {}
+    if ivfv := spec.ivfv:
+        counts = tuple(sum(len(d.names) for d in drafts if d.step.block == block) for block in BLOCKS)
+        if counts != tuple(ivfv.counts):
+            problem = f"the file is for {ivfv.counts} initial, transition and event betas; the model has {counts}"
+            raise InputError(problem, "Use the file that was saved with these sentences.", Place(ivfv.file))
+        for index, (flag, value) in enumerate(zip(ivfv.flags, ivfv.values, strict=True)):
+            if flag:
+                fixed[index] = Fixed(value, flag == 1, Place(ivfv.file))
+    for rule in rules:
+        if isinstance(rule.target, tuple):
+            place = rule.source.place(0, len(rule.source.text))
+            if not 1 <= rule.target[0] <= rule.target[-1] <= total:
+                problem = f"there is no such beta: the model has {total}"
+                raise InputError(problem, "`esurge check` lists them by number.", place)
+            fixed |= {number - 1: Fixed(rule.value, rule.real, place) for number in rule.target}
+    return fixed
+
+
+def pin_phrases(spec: ModelSpec, rules: Sequence[FixRule], drafts: Sequence[Draft]) -> dict[str, np.ndarray]:
+    """Set the cells that each phrase touches.
+
+    Returns, by step, the first-capture rows that a phrase set only along with later ones, as `t(3)` does.
+    """
+    spilt = {draft.step.name: np.zeros(draft.space.size, dtype=bool) for draft in drafts}
+    for rule in rules:
+        if not isinstance(rule.target, Selection):
+            continue
+        draft = drafts[find_step(spec, rule.target.step, rule.source)]
+        rows = draft.touched_by(rule.target.phrase)
+        if not rows.any():
+            remedy = f"Check its levels against the pattern of step {draft.step.name}; a '*' cell cannot be fixed."
+            raise InputError("this rule touches no free cell", remedy, rule.source.place(0, len(rule.source.text)))
+        draft.pinned[rows] = np.nan if rule.real else rule.value
+        draft.offset[rows] = rule.value if rule.real else np.nan
+        first = np.repeat(draft.space.age == 0, draft.space.cells)
+        spilt[draft.step.name][rows & first] = (rows & ~first).any()
+    return spilt
+
+
+def apply_fixed(draft: Draft, fixed: dict[int, Fixed]) -> None:
+    """Carry betas fixed on the probability scale over to their cells, and add to `fixed` the betas that
+    phrases have left with no cell."""
+    by_phrase, columns = draft.set_by_phrase, draft.columns
+    terms = np.bincount(columns.row, columns.value != 0, draft.space.size)
+    impossible = np.zeros(draft.space.size, dtype=bool)
+    for beta in range(len(draft.names)):
+        entry = fixed.get(draft.first_beta + beta)
+        if entry is None or entry.real or entry.value is None:
+            continue
+        if not draft.is_plain(beta):
+            problem = f"beta {draft.first_beta + beta + 1}, {draft.names[beta]}, is not a probability"
+            raise InputError(problem, "Fix it on the real scale, as in real(0).", entry.place)
+        rows, coefficients = draft.rows_of(beta)
+        rows, coefficients = rows[~by_phrase[rows]], coefficients[~by_phrase[rows]]
+        if entry.value in (0, 1):
+            upward = (coefficients > 0) == (entry.value == 1)
+            draft.certain[rows[upward]] = True
+            impossible[rows[~upward]] = True
+        else:
+            draft.pinned[rows[(terms[rows] == 1) & (coefficients == 1)]] = entry.value
+        if len(clash := np.flatnonzero(draft.certain & impossible)):
+            problem = f"in step {draft.step.name}, the cell {draft.space.describe(clash[0])} is fixed to both 0 and 1"
+            raise InputError(problem, "Fix only one of its betas, or fix the cells by phrase.", entry.place)
+    draft.pinned[impossible] = 0
+    if by_phrase.any():
+        open_entries = ~by_phrase[columns.row] & (columns.value != 0)
+        for beta in set(range(len(draft.names))) - set(draft.beta_of[columns.column[open_entries]].tolist()):
+            fixed.setdefault(draft.first_beta + beta, Fixed(None))

@@ -1,0 +1,1 @@
+"""Stage 4: from betas to probabilities."""

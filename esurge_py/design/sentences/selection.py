@@ -1,0 +1,74 @@
+"""Select parameters by a step's name and a GEMACO phrase, the same way in every command."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from esurge_py import limits
+from esurge_py.design.arrays import Integers, Matches, classify
+from esurge_py.design.betas.step_matrix import row_space
+from esurge_py.design.build import AGE_KEYWORDS
+from esurge_py.design.model import Design
+from esurge_py.design.parameters import Cells, step_cells
+from esurge_py.design.remarks import Remarks
+from esurge_py.design.sentences.columns import Monomials
+from esurge_py.design.sentences.names import Scope, find_step
+from esurge_py.design.sentences.rows import Layout
+from esurge_py.design.sentences.terms import Evaluator
+from esurge_py.errors import InputError, Source
+from esurge_py.language.gemaco import parse_selection
+
+
+@dataclass(frozen=True, eq=False)
+class Selected:
+    """Cells, column by column of the phrase, and within a column in E-SURGE's order."""
+
+    cells: Cells
+    level: Integers  # (cells,); the column of the phrase that touches the cell
+    level_names: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+    def distinct(self) -> "Selected":
+        """Within each column of the phrase, the first cell of each distinct probability."""
+        _, first = classify(np.column_stack([self.level, self.cells.slot]))
+        return Selected(self.cells.take(first), self.level[first], self.level_names, self.warnings)
+
+
+def select(design: Design, source: Source, age_classes: int | None = None) -> Selected:
+    """The cells that `phi` or `phi: t(1_3).g(2)` stands for.
+
+    These are free cells; a phrase that uses `to` takes '*' cells too. In an event step under first-capture
+    conditioning, first captures that are fixed are left out unless the phrase names ages or `firste`.
+    `age_classes` lists the cells for that many classes, so that different models give the same table.
+    """
+    selection = parse_selection(source)
+    number = find_step(design.spec, selection.step, source)
+    spec, step = design.spec, design.spec.steps[number]
+    phrase = selection.phrase
+    scope, remarks = Scope(spec, step), Remarks(step.name)
+    keywords = scope.keywords(phrase)
+    if "others" in keywords:
+        problem = "`others` means different cells in different models"
+        raise InputError(problem, "Name the cells by their levels.", source.place(0, len(source.text)))
+    if keywords & AGE_KEYWORDS:
+        age_classes = spec.sampling.occasions - 1
+    layout = Layout.of(spec, step, max(age_classes or 1, design.age_classes))
+    space = row_space(layout, keywords)
+    columns = Evaluator(scope, space, Monomials(), remarks).evaluate(phrase)
+    if "to" not in keywords:
+        columns = columns.where(space.free[columns.row])
+    matches = Matches(columns.row // space.cells, space.class_of)
+    place = source.place(0, len(source.text))
+    limits.enforce("selected cells", matches.count, limits.DESIGN_ENTRIES, "Narrow the phrase.", place)
+    entry, context = matches.pairs()
+    keys = np.unique(columns.column[entry] * layout.size + context * space.cells + columns.row[entry] % space.cells)
+    level, positions = np.divmod(keys, layout.size)
+    cells = step_cells(design, number, positions, layout)
+    if step.block == "event" and spec.conditioning == "first capture" and not keywords & {"firste", "a"}:
+        keep = (cells.age > 0) | design.links.open[cells.slot]
+        cells, level = cells.take(keep), level[keep]
+    if not len(cells):
+        remedy = f"Check the levels against step {step.name}; name a '*' cell with both f(...) and to(...)."
+        raise InputError("this selection matches no parameter", remedy, place)
+    used, level = np.unique(level, return_inverse=True)
+    return Selected(cells, level, tuple(columns.labels[k].name for k in used), tuple(remarks.warnings))
