@@ -63,6 +63,7 @@ class FitTable(Table, frozen=True, kw_only=True):
     """`FitOptions`, with None for what is not said, and `fix`."""
 
     c_hat: Positive | None = None
+    sample_size: Positive | None = None
     starts: Count | Literal["auto"] | None = None
     seed: Whole | None = None
     fix_first_encounter: bool | None = None
@@ -71,6 +72,10 @@ class FitTable(Table, frozen=True, kw_only=True):
     quadrature: Order | Literal["auto"] | None = None
     at: dict[str, Numbers] | None = None
     fix: Names = ()
+
+
+class ProjectFitTable(FitTable, frozen=True, kw_only=True):
+    xls: bool = False
 
 
 class ModelTable(FitTable, frozen=True, kw_only=True):
@@ -108,7 +113,7 @@ class ProjectFile(Table, frozen=True, kw_only=True):
     event: tuple[StepTable, ...] = ()
     shortcuts: dict[str, str] = {}
     covariates: dict[str, Numbers | CovariateTable] = {}
-    fit: FitTable = field(default_factory=FitTable)
+    fit: ProjectFitTable = field(default_factory=ProjectFitTable)
     model: tuple[ModelTable, ...] = ()
     derived: dict[str, str] = {}
     simulate: SimulateTable | None = None

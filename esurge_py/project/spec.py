@@ -58,6 +58,7 @@ class Ivfv(Struct, frozen=True):
 
 class FitOptions(Struct, frozen=True, kw_only=True):
     c_hat: float = 1.0
+    sample_size: float | None = None  # the n of QAICc, where the user sets it
     starts: int | Literal["auto"] = "auto"
     seed: int = 1
     fix_first_encounter: bool = True
