@@ -7,6 +7,7 @@ from typing import Any
 
 from esurge_py.analysis.table import FORMAT
 from esurge_py.commands.shared.arguments import names_of, open_project
+from esurge_py.data.histories import Statement
 from esurge_py.design.build import build_design
 from esurge_py.design.feasibility import check_histories
 from esurge_py.design.model import Design
@@ -15,7 +16,7 @@ from esurge_py.files import atomic
 from esurge_py.reports.json_document import data_record, unfitted_record
 from esurge_py.reports.matrices import matrix_table
 from esurge_py.reports.saved import RESULTS_FOLDER, file_stems
-from esurge_py.reports.summary import data_text, design_text
+from esurge_py.reports.summary import data_text, design_text, reading_records
 from esurge_py.reports.table_files import csv_bytes
 
 
@@ -25,6 +26,7 @@ class CheckResults:
     files: tuple[Path, ...]
     _title: str
     _data: DataSummary | None
+    _reading: tuple[Statement, ...]
     _designs: tuple[Design, ...]
     _general: tuple[str, ...]
 
@@ -33,12 +35,14 @@ class CheckResults:
         return {
             "format": FORMAT,
             "data": data_record(self._designs[0].spec.sampling, self._data),
+            "reading": reading_records(self._reading),
             "models": [unfitted_record(design) for design in self._designs],
             "warnings": list(self._general),
         }
 
     def __repr__(self) -> str:
-        parts = [data_text(self._title, self._designs[0].spec.sampling, self._data), *map(design_text, self._designs)]
+        data = data_text(self._title, self._designs[0].spec.sampling, self._data, self._reading)
+        parts = [data, *map(design_text, self._designs)]
         return "\n\n".join(parts + ["\n".join(f"Wrote {path}" for path in self.files)] * bool(self.files))
 
 
@@ -64,6 +68,7 @@ def check(
         files=tuple(_write_matrices(designs, folder / "design")) if matrix else (),
         _title=loaded.title,
         _data=DataSummary.of(histories) if histories else None,
+        _reading=histories.reading if histories else (),
         _designs=designs,
         _general=loaded.warnings,
     )

@@ -3,6 +3,7 @@
 import hashlib
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +11,22 @@ from numpy.typing import NDArray
 from esurge_py.errors import Place
 
 NOT_VISITED = -1
+
+
+class Clusters(NamedTuple):
+    """The clusters that one column names, such as pairs or nests."""
+
+    codes: NDArray[np.int32]  # (rows,) into `names`
+    names: tuple[str, ...]  # sorted, so that the order of the rows does not matter
+
+
+class Statement(NamedTuple):
+    """One line of how a file was read."""
+
+    role: str  # such as "occasions" or "count"
+    columns: tuple[str, ...]  # their headings, or "column 3"
+    text: str  # for the user
+    key: str  # the key of [data] that overrides it, if any
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +47,9 @@ class Histories:
     lines: NDArray[np.int32] | None = None  # (rows,); the line of the file
     file: str = ""
     warnings: tuple[str, ...] = ()
+    clusters: dict[str, Clusters] = field(default_factory=dict)  # by the column's name in `clusters` under [data]
+    live_dead: bool = False  # the last occasion was added for the last recoveries
+    reading: tuple[Statement, ...] = ()
 
     @property
     def occasions(self) -> int:
@@ -47,10 +67,13 @@ class Histories:
     @cached_property
     def fingerprint(self) -> str:
         """Equal for the same animals in any order and format. Covariates are left out."""
-        rows, counts, _ = self.distinct()
+        rows, counts, classes = self.distinct()
         digest = hashlib.sha256(str(self.occasions).encode())
         for part in (self.events[rows], self.groups[rows], self.removed[rows], counts):
             digest.update(part.astype(part.dtype.newbyteorder("<")).tobytes())
+        for clusters in self.clusters.values():
+            members, index = np.unique(clusters.codes.astype("<i8") * len(rows) + classes, return_inverse=True)
+            digest.update(members.astype("<i8").tobytes() + np.bincount(index, self.counts).astype("<f8").tobytes())
         return digest.hexdigest()[:16]
 
     def distinct(self) -> tuple[NDArray[np.intp], NDArray[np.float64], NDArray[np.intp]]:
@@ -76,6 +99,7 @@ class Histories:
             covariates=self.covariates[rows],
             ids=None if self.ids is None else self.ids[rows],
             lines=None if self.lines is None else self.lines[rows],
+            clusters={name: own._replace(codes=own.codes[rows]) for name, own in self.clusters.items()},
         )
 
     def animal(self, row: int) -> str:

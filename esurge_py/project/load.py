@@ -1,7 +1,7 @@
 """Load a project: its file, its data, and its models."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from esurge_py.data.histories import Histories
@@ -33,6 +33,7 @@ class Project:
     models: tuple[ModelSpec, ...]
     derived: dict[str, Source]
     warnings: tuple[str, ...]  # those of the data file among them
+    remarks: dict[str, dict[str, str]] = field(default_factory=dict)  # a model list's own columns: each model's cell
 
     def select(self, names: Iterable[str]) -> tuple[ModelSpec, ...]:
         """These models, in the project's order; all for no names. A grid's name stands for its models."""

@@ -7,7 +7,7 @@ from esurge_py import limits
 from esurge_py.errors import InputError, Place, Source, suggestion
 from esurge_py.files.tables import Row, Table, parse_number, read_table
 from esurge_py.project.entries import Entry, check_count
-from esurge_py.project.names import match
+from esurge_py.project.names import find_name
 from esurge_py.project.schema import ModelTable
 from esurge_py.project.structure import Structure
 
@@ -37,8 +37,8 @@ def _columns(table: Table, header: Row, names: list[str]) -> tuple[dict[str, int
     for column, heading in enumerate(header.cells):
         if not heading or (_NOTES.fullmatch(heading) and heading not in names):
             continue
-        own = match(re.sub(r"[ -]", "_", heading), _COLUMNS)
-        name, found = (own, others) if own else (match(heading, names), steps)
+        own = find_name(re.sub(r"[ -]", "_", heading), _COLUMNS)
+        name, found = (own, others) if own else (find_name(heading, names), steps)
         if name is None:
             problem = f"the column '{heading[:60]}' is not a step"
             raise InputError(problem, suggestion(heading, [*names, *_COLUMNS]), table.place(header, column))

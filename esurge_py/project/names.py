@@ -6,16 +6,18 @@ from pathlib import Path
 from esurge_py.errors import InputError, Place, suggestion
 
 
-def match(name: str, known: Collection[str]) -> str | None:
-    """The known name, in any letter case if only one fits."""
-    if name in known:
-        return name
-    alike = [item for item in known if item.casefold() == name.strip().casefold()]
-    return alike[0] if len(alike) == 1 else None
+def find_name(name: str, known: Iterable[str]) -> str | None:
+    """The known name spelt exactly so, or else the only one that differs in letter case alone."""
+    folded = name.strip().casefold()
+    alike = [item for item in known if item == name or item.casefold() == folded]
+    return name if name in alike else alike[0] if len(alike) == 1 else None
+
+
+match = find_name
 
 
 def resolve(name: str, known: Collection[str], kind: str, place: Place) -> str:
-    if (found := match(name, known)) is None:
+    if (found := name if name in known else find_name(name, known)) is None:
         raise InputError(f"there is no {kind} called '{name[:100]}'", suggestion(name, known), place)
     return found
 
@@ -59,5 +61,5 @@ def _in_any_case(path: Path) -> Path | None:
             return path
     except (OSError, ValueError):
         return None
-    name = match(path.name, files_in(path.parent))
+    name = find_name(path.name, files_in(path.parent))
     return None if name is None else path.with_name(name)

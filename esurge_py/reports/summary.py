@@ -1,11 +1,13 @@
 """What `fit` and `check` show in the terminal."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
 from esurge_py.analysis.estimates import beta_table, deviation_table, reduced_table, starting_estimates
 from esurge_py.analysis.table import Table
+from esurge_py.data.histories import Statement
 from esurge_py.design.model import Design
 from esurge_py.design.parameters import beta_cells
 from esurge_py.estimation.fit import DataSummary, Search
@@ -17,13 +19,31 @@ _MOST_ROWS = 150
 _REST = ", in the workbook"
 
 
-def data_text(title: str, sampling: Sampling, data: DataSummary | None) -> str:
+def data_text(title: str, sampling: Sampling, data: DataSummary | None, reading: Sequence[Statement] = ()) -> str:
     names = sampling.groups
     groups = f"{len(names)} group{'s' * (len(names) > 1)}"
     if len(names) <= 8 and not all(name.isdigit() for name in names):
         groups += f" ({', '.join(names)})"
     counts = f"{data.individuals:,.0f} individuals, {data.sightings:,.0f} sightings" if data else "no data file"
-    return f"{title}\n" * bool(title) + f"{sampling.occasions} occasions, {groups}, {counts}"
+    lines = [title] * bool(title) + [f"{sampling.occasions} occasions, {groups}, {counts}"]
+    if reading:
+        lines.append("The file is read as follows; the keys in brackets, under [data], change that.")
+        lines += [f"  {line.role + ':':<12}{line.text}{f'  [{line.key}]' * bool(line.key)}" for line in reading]
+    return "\n".join(lines)
+
+
+def reading_records(reading: Sequence[Statement]) -> list[dict[str, Any]]:
+    """How the data file was read, for JSON."""
+    return [line._asdict() | {"columns": list(line.columns), "key": line.key or None} for line in reading]
+
+
+def with_remarks(table: Table, remarks: dict[str, dict[str, str]]) -> Table:
+    """The model table, followed by the user's own columns of a model list."""
+    columns = {name: table[name] for name in table.columns}
+    for heading, cells in remarks.items():
+        taken = heading.casefold() in map(str.casefold, columns)
+        columns[f"{heading} (model list)" if taken else heading] = [cells.get(name) for name in table["model"]]
+    return Table.of(columns)
 
 
 def ranking_text(table: Table) -> str:
