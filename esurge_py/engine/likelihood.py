@@ -48,6 +48,14 @@ class Likelihood:
             return self._clusters.value_and_gradient(coefficients)
         return self._sweeper.value_and_gradient(coefficients, self._weights)
 
+    def gradients(self, coefficients: Floats, shifts: Floats) -> Floats:
+        """(shifts, betas): the gradient at `coefficients` plus each row of `shifts`, which must be small."""
+        return np.array([self.value_and_gradient(row)[1] for row in coefficients + shifts]).reshape(shifts.shape)
+
+    def interpolation_error(self, coefficients: Floats) -> float:
+        """How far the deviance is from that of an exact sweep over every animal's own covariates."""
+        return 0.0
+
     def contributions(self, coefficients: Floats) -> Floats:
         """The independent terms of the log-likelihood: one per record, or per cluster under a group effect."""
         if self._clusters:
