@@ -20,20 +20,27 @@ def shown(value: Value, column: str = "") -> str:
     return "".join(sign if sign.isprintable() else " " for sign in str(value))
 
 
+def text_width(text: str) -> int:
+    """How many columns of a terminal the text takes."""
+    if text.isascii():
+        return len(text)
+    from rich.cells import cell_len
+
+    return cell_len(text)
+
+
 def table_text(table: Table, most: int | None = None, rest: str = "", numbers: Collection[str] = ()) -> str:
     """Nothing is wrapped or cut to the window's width. Past `most` rows, a line says where the `rest` is.
 
     The columns in `numbers` hold numbers that are text already, and are set to the right like the others.
     """
-    from rich.cells import cell_len
-
     rows = table.rows[:most]
     columns = []
     for index, name in enumerate(table.columns):
         texts = [shown(name), *(shown(row[index], name) for row in rows)]
-        width = max(map(cell_len, texts))
+        width = max(map(text_width, texts))
         left = name not in numbers and any(isinstance(row[index], str) for row in rows)
-        padded = [(text, " " * (width - cell_len(text))) for text in (texts[0], "-" * width, *texts[1:])]
+        padded = [(text, " " * (width - text_width(text))) for text in (texts[0], "-" * width, *texts[1:])]
         columns.append([text + pad if left else pad + text for text, pad in padded])
     lines = ["  ".join(cells).rstrip() for cells in zip(*columns, strict=True)]
     if len(rows) < len(table):

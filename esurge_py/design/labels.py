@@ -1,0 +1,140 @@
+"""The study's own words for times, ages, groups and cells, and for sets of them. Indices start at 0."""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import groupby
+
+import numpy as np
+
+from esurge_py.design.sentences.rows import Layout
+from esurge_py.project.names import numbered
+from esurge_py.project.spec import ModelSpec, Sampling
+
+_LONGEST = 48
+_YEAR = re.compile(r"[12][0-9]{3}")
+
+
+def _stretches(levels: Iterable[int]) -> Iterator[tuple[int, int]]:
+    """The first and last of each run of consecutive levels."""
+    for _, run in groupby(enumerate(sorted(set(levels))), lambda pair: pair[1] - pair[0]):
+        own = [level for _, level in run]
+        yield own[0], own[-1]
+
+
+def _span(first: str, last: str) -> str:
+    return f"{first}–{last}" if first.isalnum() and last.isalnum() else f"{first} to {last}"
+
+
+def runs(levels: Iterable[int], names: Sequence[str]) -> str:
+    """As "1–4, 7"."""
+    return ", ".join(names[a] if a == b else _span(names[a], names[b]) for a, b in _stretches(levels))
+
+
+def listed(levels: Iterable[int], names: Sequence[str]) -> str:
+    """Names in full, for levels that have no order."""
+    if tuple(names) == numbered(len(names)):
+        return runs(levels, names)
+    return ", ".join(names[level] for level in sorted(set(levels)))
+
+
+def occasion_labels(sampling: Sampling) -> tuple[str, ...]:
+    """Empty if the occasions only have their numbers."""
+    names = sampling.occasion_names
+    return names if len(names) == sampling.occasions and names != numbered(len(names)) else ()
+
+
+def time_names(layout: Layout, sampling: Sampling) -> tuple[str, ...]:
+    """For each time of a step: its occasion, such as "2015", or its interval, "2015–16"; else its number."""
+    labels = occasion_labels(sampling)
+    if labels and layout.step.block == "transition":
+        return tuple(_intervals(labels, time, time) for time in range(layout.times))
+    return labels or numbered(layout.times)
+
+
+def _intervals(labels: Sequence[str], first: int, last: int) -> str:
+    start, end = labels[first], labels[last + 1]
+    one_year = first == last and _YEAR.fullmatch(start) and _YEAR.fullmatch(end) and start[:2] == end[:2]
+    return _span(start, end[2:] if one_year else end)
+
+
+def times_label(times: Iterable[int], layout: Layout, sampling: Sampling) -> str:
+    """As "2011–2014, 2016–17", or "time 1–3, 6"."""
+    labels = occasion_labels(sampling)
+    if not labels:
+        return f"time {runs(times, numbered(layout.times))}"
+    # A label such as 12 would be taken for the twelfth occasion.
+    noun = "occasion " * any(label.isdigit() and not _YEAR.fullmatch(label) for label in labels)
+    if layout.step.block == "transition":
+        return noun + ", ".join(_intervals(labels, *stretch) for stretch in _stretches(times))
+    return noun + runs(times, labels)
+
+
+def age_names(layout: Layout) -> tuple[str, ...]:
+    """For each age class of a step: its number, with a + if it also holds the older animals."""
+    ages = layout.shape[1]
+    pooled = ages < layout.times and layout.step.block != "initial"
+    return tuple(str(age) + "+" * (pooled and age == ages) for age in range(1, ages + 1))
+
+
+def ages_label(ages: Iterable[int], names: Sequence[str]) -> str:
+    """As "1, 3+"."""
+    oldest = len(names) - 1
+    return ", ".join(f"{names[a]}+" if a < b == oldest else runs(range(a, b + 1), names) for a, b in _stretches(ages))
+
+
+def groups_label(groups: Sequence[int], sampling: Sampling) -> str:
+    """Empty for all groups."""
+    if len(groups) == len(sampling.groups):
+        return ""
+    for factor, values in sampling.factors.items():
+        if [k for k, value in enumerate(values) if value == values[groups[0]]] == list(groups):
+            return f"{factor} {values[groups[0]]}"
+    noun, named = f"group{'s' * (len(groups) > 1)} ", listed(groups, sampling.groups)
+    if len(named) > _LONGEST and len(groups) > 1:
+        return noun + runs(groups, numbered(len(sampling.groups)))
+    return noun * all(name.isdigit() for name in sampling.groups) + named
+
+
+def all_groups_label(sampling: Sampling) -> str:
+    """Empty if there is only one."""
+    if len(sampling.groups) != 2:
+        return "all groups" * (len(sampling.groups) > 2)
+    return "both sexes" if [factor.casefold() for factor in sampling.factors] == ["sex"] else "both groups"
+
+
+def cell_labels(classes: Sequence[Sequence[int]], layout: Layout, spec: ModelSpec) -> list[str]:
+    """For each set of cells, from which rows to which columns: by name, or all by number if a list gets long."""
+    named = [_cells_label(cells, layout, spec, layout.row_names, layout.column_names) for cells in classes]
+    if all(len(label) <= _LONGEST or len(cells) == 1 for label, cells in zip(named, classes, strict=True)):
+        return named
+    numbers = numbered(len(layout.row_names)), numbered(len(layout.column_names))
+    return [_cells_label(cells, layout, spec, *numbers) for cells in classes]
+
+
+def _cells_label(
+    cells: Sequence[int], layout: Layout, spec: ModelSpec, row_names: Sequence[str], column_names: Sequence[str]
+) -> str:
+    rows, columns = layout.rows[list(cells)], layout.columns[list(cells)]
+    row_noun, column_noun = _nouns(layout, spec)
+    origin, end = f"{row_noun} " * row_names[0].isdigit(), f"{column_noun} " * column_names[0].isdigit()
+    if len(row_names) == 1:
+        return end + listed(columns, column_names)
+    if column_noun == "column" and (np.bincount(layout.rows[layout.free])[rows] == 1).all():
+        return origin + listed(rows, row_names)  # a column that has no name, and no other to be told from
+    if len(cells) > 1 and row_noun == column_noun and (rows == columns).all():
+        return f"{origin}{listed(rows, row_names)} → same"
+    ends: dict[str, list[int]] = {}
+    for column in np.unique(columns):
+        ends.setdefault(listed(rows[columns == column], row_names), []).append(column)
+    end *= end != origin
+    return origin + "; ".join(f"{start} → {end}{listed(own, column_names)}" for start, own in ends.items())
+
+
+def _nouns(layout: Layout, spec: ModelSpec) -> tuple[str, str]:
+    """What the pattern's rows and columns are."""
+    if layout.step.block == "event":
+        steps = [step.name for step in spec.steps if step.block == "event"]
+        first, last = layout.step.name == steps[0], layout.step.name == steps[-1]
+        return "state" if first else "row", "event" if last else "column"
+    states = spec.states[:-1] if layout.step.block == "initial" else spec.states
+    return "state" if layout.row_names == states else "row", "state" if layout.column_names == states else "column"
