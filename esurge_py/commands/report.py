@@ -14,7 +14,7 @@ from esurge_py.commands.shared.targets import check_targets
 from esurge_py.data.histories import Histories
 from esurge_py.errors import InputError, Place
 from esurge_py.estimation.fit import Fit
-from esurge_py.files import atomic
+from esurge_py.files import ownership
 from esurge_py.reports.saved import file_stems
 
 if TYPE_CHECKING:
@@ -71,7 +71,7 @@ def report(
     from esurge_py.reports.html.page import page
 
     sections = [ModelSection(fit, _histories(saved, fit)) for fit in chosen]
-    atomic.write_text(path, page(_title(saved, chosen[0]), saved.fits, sections, choice, warnings))
+    ownership.write({path: page(_title(saved, chosen[0]), saved.fits, sections, choice, warnings).encode()})
     written = _save_plots(saved, sections, path.with_name(f"{path.stem}-plots"), plots, warnings) if plots else []
     warnings += [f"model '{fit.name}': {text}" for fit in chosen for text in fit.warnings]
     return ReportFiles(path, tuple(written), tuple(fit.name for fit in chosen), (choice,), tuple(warnings))
@@ -112,7 +112,7 @@ def _save_plots(
         for name, stem in file_stems(drawings, {}).items():
             paths.append(folder / saved.stem(section.fit) / f"{stem}.{kind}")
             content, incomplete = render(drawings[name], kind)
-            atomic.write_bytes(paths[-1], content)
+            warnings += filter(None, [ownership.write_or_divert(paths[-1], content)])
             if incomplete:
                 warnings.append(f"{paths[-1]} lacks some letters that the font does not have; --plots svg keeps them")
     return paths

@@ -8,9 +8,10 @@ from pathlib import Path
 from esurge_py import limits
 from esurge_py.analysis.table import Findings, Table
 from esurge_py.errors import InputError, Place
-from esurge_py.files import atomic
+from esurge_py.files import ownership
 from esurge_py.files.cells import csv_text
 from esurge_py.reports.xlsx import Sheet, Styled, headings, xlsx_bytes
+from esurge_py.version import __version__
 
 
 def csv_bytes(table: Table) -> bytes:
@@ -52,14 +53,19 @@ def save_output(output: Findings, path: Path) -> list[Path]:
     """To a workbook, or to a CSV file for the main table and NAME-table.csv for each other. Returns the files."""
     paths = table_paths(path, list(output.tables)[1:])
     if path.suffix.lower() == ".csv":
-        for target, table in zip(paths, output.tables.values(), strict=True):
-            atomic.write_bytes(target, csv_bytes(table))
-        return paths
+        ownership.write(dict(zip(paths, map(csv_bytes, output.tables.values()), strict=True)))
+    else:
+        ownership.write({path: findings_workbook(output, path)})
+    return paths
+
+
+def findings_workbook(output: Findings, path: Path) -> bytes:
+    """A sheet per table, and one with the single values and the remarks. `path` is for messages."""
     if any(
         len(table) >= limits.SHEET_ROWS or len(table.columns) > limits.SHEET_COLUMNS for table in output.tables.values()
     ):
         raise InputError("a table is too large for a sheet", "End the name in .csv.", Place(str(path)))
     about = [(name, value if isinstance(value, int | float) else str(value)) for name, value in output.values.items()]
     about += [("note", note) for note in output.notes] + [("warning", warning) for warning in output.warnings]
-    atomic.write_bytes(path, workbook_bytes(output.tables | {"about": Table.from_rows(("item", "value"), about)}))
-    return paths
+    about.append(("version", __version__))
+    return workbook_bytes(output.tables | {"about": Table.from_rows(("item", "value"), about)})

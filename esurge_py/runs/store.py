@@ -47,7 +47,7 @@ class Store:
         except OSError as error:
             remedy = "Name another folder with --out."
             raise OutputError(f"the folder cannot be made ({error.strerror})", remedy, Place(str(folder))) from None
-        self._leftovers = list(folder.glob(f".*{atomic.PARTIAL_SUFFIX}"))  # of a run that was killed
+        self._leftovers = [path for path in folder.iterdir() if atomic.SCRATCH_NAME.fullmatch(path.name)]
         self.saved = {result.fit.name: result for result in read_folder(folder)[0]}
         existing = {name: result.path.stem for name, result in self.saved.items()}
         self._stems = file_stems([spec.name for spec in project.models], existing)

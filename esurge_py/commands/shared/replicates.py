@@ -9,9 +9,9 @@ from esurge_py.commands.shared.arguments import Starts, whole_number, with_optio
 from esurge_py.commands.shared.output import Output
 from esurge_py.errors import EsurgeError, FitError, InputError
 from esurge_py.estimation.inference import Inference
-from esurge_py.files import atomic
+from esurge_py.files import ownership
 from esurge_py.project.spec import ModelSpec
-from esurge_py.reports.table_files import csv_bytes, save_output
+from esurge_py.reports.table_files import csv_bytes, findings_workbook
 from esurge_py.runs.replicates import RunOptions
 from esurge_py.simulation.refits import Refit, starting_at
 
@@ -53,10 +53,11 @@ def saved(output: Findings, folder: Path, replicates: Mapping[str, Table], reuse
     """Write the summary and the replicates' values. A file that cannot be written does not cost the result."""
     notes = [f"{reused} replicates were saved by an earlier run (--force does them again)."] * (reused > 0)
     try:
-        for name, table in replicates.items():
-            atomic.write_bytes(folder / f"{name}.csv", csv_bytes(table))
-        save_output(output, folder / "summary.xlsx")
+        diverted = [ownership.write_or_divert(folder / f"{name}.csv", csv_bytes(t)) for name, t in replicates.items()]
+        summary = folder / "summary.xlsx"
+        diverted.append(ownership.write_or_divert(summary, findings_workbook(output, summary)))
     except EsurgeError as error:
         return Replicated(output.tables, output.values | {"folder": None}, output.notes, (*output.warnings, str(error)))
     notes.append(f"The tables and each replicate's values are in {folder}")
-    return Replicated(output.tables, output.values | {"folder": str(folder)}, (*output.notes, *notes), output.warnings)
+    warnings = (*output.warnings, *filter(None, diverted))
+    return Replicated(output.tables, output.values | {"folder": str(folder)}, (*output.notes, *notes), warnings)

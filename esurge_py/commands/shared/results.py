@@ -9,7 +9,7 @@ from esurge_py.data.histories import Histories
 from esurge_py.errors import InputError, Place, suggestion
 from esurge_py.estimation.fit import DataSummary, Fit
 from esurge_py.project.load import PROJECT_FILE, Project
-from esurge_py.project.names import match
+from esurge_py.project.names import find_name
 from esurge_py.reports.saved import RESULTS_FOLDER, Saved, read_folder, read_saved
 
 
@@ -105,7 +105,7 @@ def origin_files(saved: Saved) -> tuple[Path, Path | None, Path | None]:
 
 def known_name(name: str, known: Collection[str]) -> str | None:
     """A model's name as `fit` reads it: in any letter case, and with any blanks."""
-    return match(name, known) or match(" ".join(name.split()), known)
+    return find_name(name, known) or find_name(" ".join(name.split()), known)
 
 
 def _read(path: Path) -> tuple[Sequence[Saved], list[InputError]]:

@@ -1,4 +1,4 @@
-"""Refuse to write over what a project reads, or what `fit` wrote."""
+"""Refuse to write over what a project reads, what `fit` wrote, or a file that is not ours."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
@@ -9,17 +9,18 @@ import msgspec
 
 from esurge_py.commands.shared.results import Results, origin_files
 from esurge_py.errors import InputError, Place
+from esurge_py.files import ownership
 from esurge_py.project.context import Context
 from esurge_py.project.load import PROJECT_FILE
 from esurge_py.project.names import find_file
 from esurge_py.reports.saved import TABLE_STEM, read_folder
 
-_RESULT_ENDINGS = (".json", ".xlsx", ".out", "-parameters.csv")
+_RESULT_ENDINGS = (".json", ".xlsx", ".xls", ".out", "-parameters.csv")
 
 
 def check_targets(targets: Iterable[Path], sources: Iterable[Path]) -> None:
     """`sources` are what the output is made from: projects, results, and other files that were read."""
-    sources = list(sources)
+    targets, sources = list(targets), list(sources)
     for target in targets:
         if _is_result(target.resolve()):
             problem = "this is one of the results of `esurge fit`, and would be overwritten"
@@ -28,6 +29,7 @@ def check_targets(targets: Iterable[Path], sources: Iterable[Path]) -> None:
         else:
             continue
         raise InputError(problem, "Give --out another name.", Place(str(target)))
+    ownership.require_free(targets)
 
 
 def _is_result(target: Path) -> bool:
