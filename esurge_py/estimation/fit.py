@@ -1,7 +1,7 @@
 """A fitted model. Saved results hold a `Fit` as JSON, so a field may be added with a default, but never renamed."""
 
 import hashlib
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import msgspec
 import numpy as np
@@ -15,11 +15,20 @@ Status = Literal["ok", "fixed", "boundary", "not estimable"]
 Matrix = list[list[float]]
 
 
+class Progress(NamedTuple):
+    """Where a fit has got to. Starts count from 1."""
+
+    stage: Literal["search", "Hessian", "rank"]
+    start: int
+    iteration: int
+    deviance: float
+
+
 class DataSummary(Struct, frozen=True, kw_only=True):
     occasions: int
     groups: int
     individuals: float
-    sightings: float  # the sample size of QAICc
+    sightings: float
     fingerprint: str  # of the histories
     covariates_fingerprint: str = ""
     file: str = ""
@@ -109,12 +118,18 @@ class Fit(Struct, frozen=True, kw_only=True):
     def c_hat(self) -> float:
         return self.spec.options.c_hat
 
+    @property
+    def sample_size(self) -> float:
+        """The n of QAICc: the user's own, else the sites of an occupancy study, else the sightings."""
+        counted = self.data.individuals if self.spec.conditioning == "first occasion" else self.data.sightings
+        return self.spec.options.sample_size or counted
+
     def qaic(self, c_hat: float | None = None) -> float:
         return self.deviance / (c_hat or self.c_hat) + 2 * self.rank
 
     def qaicc(self, c_hat: float | None = None) -> float | None:
-        """None if there are too few sightings for the correction."""
-        spare = self.data.sightings - self.rank - 1
+        """None if the sample is too small for the correction."""
+        spare = self.sample_size - self.rank - 1
         return self.qaic(c_hat) + 2 * self.rank * (self.rank + 1) / spare if spare > 0 else None
 
     def is_current(self, spec: ModelSpec, data: DataSummary) -> bool:
@@ -127,7 +142,7 @@ class Fit(Struct, frozen=True, kw_only=True):
         options = replace(
             spec.options, starts=own.starts, seed=own.seed, max_iterations=own.max_iterations, hessian=own.hessian
         )
-        return _meaning(self.spec) == _meaning(replace(spec, options=options))
+        return _meaning(self.spec) == _meaning(replace(spec, options=replace(options, sample_size=own.sample_size)))
 
     def has_data(self, data: DataSummary) -> bool:
         return replace(data, file=self.data.file) == self.data

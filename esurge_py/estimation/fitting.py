@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import msgspec
@@ -21,7 +21,7 @@ from esurge_py.errors import FitError, InputError
 from esurge_py.estimation import starts
 from esurge_py.estimation.boundaries import Boundary
 from esurge_py.estimation.curvature import Shape, beta_statuses, local_shape, outward_axes, saved_curvature
-from esurge_py.estimation.fit import DataSummary, Fit, Redundancy, Search
+from esurge_py.estimation.fit import DataSummary, Fit, Progress, Redundancy, Search
 from esurge_py.estimation.inference import Inference
 from esurge_py.estimation.problem import QUADRATURE_TOLERANCE, Outcome, Problem, single_threaded
 from esurge_py.estimation.rank import numerical_rank
@@ -37,11 +37,19 @@ def deviance_at_start(spec: ModelSpec, histories: Histories) -> float:
     return _evaluated(problem, starting_coefficients(problem.design)).deviance
 
 
-def fit_model(spec: ModelSpec, histories: Histories, start_from: Fit | None = None, mapper: starts.Mapper = map) -> Fit:
+def fit_model(
+    spec: ModelSpec,
+    histories: Histories,
+    start_from: Fit | None = None,
+    mapper: starts.Mapper = map,
+    progress: Callable[[Progress], None] | None = None,
+) -> Fit:
     """`start_from` is a fitted model whose estimates give the first start. `mapper` runs the starts."""
     with single_threaded():
         design = build_design(spec, histories)
         fit = _fit(Problem(_started_from(design, start_from) if start_from else design, histories), mapper)
+    if progress:
+        progress(Progress("search", fit.search.starts, fit.search.iterations, fit.deviance))
     return msgspec.structs.replace(fit, started_from=start_from.deviance if start_from else None)
 
 

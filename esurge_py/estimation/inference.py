@@ -138,10 +138,7 @@ class Inference:
 
     def slots(self, covariates: Sequence[float] | None = None) -> Estimates:
         """Every distinct probability, at these individual covariates or else their means. Index by `Cells.slot`."""
-        return self._slots(typical_features(self.design, covariates), self.design.free)
-
-    def _slots(self, features: Floats, free: Flags) -> Estimates:
-        design = self.design
+        design, features, free = self.design, typical_features(self.design, covariates), self.design.free
         value = np.clip(probabilities(design, self.coefficients, features), 0, 1)
         rest = complements(design, value)
         slopes, least = jacobian(design, self.coefficients, features) * free, np.minimum(value, rest)
@@ -166,21 +163,6 @@ class Inference:
     def reported(self) -> Estimates:
         """The slots at the covariates' means."""
         return self.slots()
-
-    def reported_as_given(self) -> Estimates:
-        """As `reported`, but in a model that was only evaluated, a beta that no history depends on counts as known.
-
-        It is the user's own number, not an estimate. Probabilities that use it stay flagged, but get the error
-        that follows from the other betas, so that an evaluation can be set beside E-SURGE's output.
-        """
-        own = self.reported
-        if self.fit.search.starts or not self.fit.curvature or not self.fit.redundancy.directions:
-            return own
-        redundant = np.linalg.qr(self._rows(self.fit.redundancy.directions).T)[0]
-        known = np.square(redundant).sum(axis=1) > 1 - 1e-12
-        given = self._slots(typical_features(self.design, None), self.design.free & ~known)
-        se = np.where(np.isnan(own.se) & (given.status == "ok"), given.se, own.se)
-        return replace(own, se=se)
 
     def chosen_covariates(self) -> list[dict[str, float]]:
         """Each combination of the values under `at` that matters to this model, by covariate name."""

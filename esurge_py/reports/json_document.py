@@ -31,7 +31,7 @@ def unfitted_record(design: Design) -> dict[str, Any]:
     betas, slots = starting_estimates(design)
     return {
         "name": design.spec.name,
-        **dict.fromkeys(("deviance", "rank", "qaic", "qaicc")),
+        **dict.fromkeys(("deviance", "rank", "qaic", "qaicc", "sample_size")),
         "c_hat": design.spec.options.c_hat,
         "converged": None,
         "warnings": list(design.warnings),
@@ -50,6 +50,7 @@ def model_record(inference: Inference) -> dict[str, Any]:
         "rank": fit.rank,
         "qaic": fit.qaic(),
         "qaicc": fit.qaicc(),
+        "sample_size": whole(fit.sample_size),
         "c_hat": fit.c_hat,
         "converged": fit.search.converged,
         "gradient": fit.search.gradient,
@@ -59,7 +60,7 @@ def model_record(inference: Inference) -> dict[str, Any]:
         "warnings": list(fit.warnings),
         "notes": list(fit.notes),
         "betas": beta_table(design, inference.betas()).records(),
-        "parameters": reduced_table(design, inference.reported_as_given()).records(),
+        "parameters": reduced_table(design, inference.reported).records(),
         "random_effects": deviation_table(inference).records(),
         "covariate_means": {names[k]: fit.covariate_means[k] for k in design.covariates_used},
         "at": [

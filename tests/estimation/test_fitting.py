@@ -53,6 +53,14 @@ def test_a_multinomial_has_its_textbook_errors_in_the_complement_too():
     assert slots.se[:3] == pytest.approx(np.sqrt(shares * (1 - shares) / 100))
 
 
+@pytest.mark.parametrize(("given", "expected"), [(None, 50), (20.0, 20)])
+def test_the_sample_size_of_an_occupancy_study_is_its_sites(given, expected):
+    steps = (("initial", "psi", "* x"), ("transition", "stay", "* - -;- * -;- - *"), ("event", "p", "* -;* p;* -"))
+    spec = model(steps, 2, p="i", spec={"conditioning": "first occasion"}, options={"sample_size": given})
+    fit = fit_model(spec, histories(spec, ["00", "10", "01", "11"], [44, 2, 2, 2]))
+    assert (fit.sample_size, fit.qaicc() - fit.qaic()) == pytest.approx((expected, 12 / (expected - 3)))
+
+
 def test_survival_per_unit_time():
     spec = model(KNOWN_FATE, 2, per_unit_time=["phi"], sampling={"intervals": (365.0,)})
     fit = fit_model(spec, histories(spec, ["11", "10"], [30, 70]))

@@ -39,13 +39,10 @@ def errors(esurge, folder, *options):
     return model["betas"][0]["se"], row["se"]
 
 
-def test_json_gives_the_error_that_the_other_betas_give(esurge, folder):
-    intercept, probability = errors(esurge, folder)
-    assert probability == pytest.approx(intercept / 4)  # the slope of the inverse logit at zero
-
-
-def test_a_fit_gives_none(esurge, folder):
-    assert errors(esurge, folder, "--max-iterations", 100)[1] is None
+@pytest.mark.parametrize("iterations", [0, 100])
+def test_json_gives_it_no_error(esurge, folder, iterations):
+    intercept, probability = errors(esurge, folder, "--max-iterations", iterations)
+    assert intercept > 0 and probability is None
 
 
 def test_the_terminal_gives_none(esurge, folder):
