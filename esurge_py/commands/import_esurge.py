@@ -15,13 +15,14 @@ from esurge_py.data.histories import Histories
 from esurge_py.design.build import build_design
 from esurge_py.design.sentences.names import Scope
 from esurge_py.errors import EsurgeError, InputError, Place
+from esurge_py.esurge_formats.records import Fixed
 from esurge_py.files.atomic import write_text
 from esurge_py.files.sheets import Workbook, is_workbook
 from esurge_py.files.text import read_bytes
 from esurge_py.language.gemaco import parse_sentence
 from esurge_py.project.imported.from_esurge import plan_session
 from esurge_py.project.imported.from_workbook import plan_definition, read_definition
-from esurge_py.project.imported.records import Fixed, Plan, PlannedModel
+from esurge_py.project.imported.records import Plan, PlannedModel
 from esurge_py.project.imported.sources import SAME_DEVIANCE, read_source
 from esurge_py.project.imported.writing import project_files
 from esurge_py.project.load import PROJECT_FILE, load_project

@@ -10,9 +10,9 @@ from esurge_py.design.model import Design
 from esurge_py.estimation.fit import Fit
 from esurge_py.estimation.inference import Inference
 from esurge_py.estimation.verdict import flagged
-from esurge_py.project.imported.records import Fixed
-from esurge_py.project.imported.shortcuts import words_used
+from esurge_py.esurge_formats.records import Fixed
 from esurge_py.project.spec import Block, Conditioning, ModelSpec, Step
+from esurge_py.project.usage import used_in
 from esurge_py.reports.listing import one_line
 from esurge_py.version import __version__
 
@@ -40,12 +40,12 @@ def conditionality(spec: ModelSpec) -> int:
 
 def shortcuts_of(spec: ModelSpec, step: Step) -> dict[str, str]:
     """Those that the step uses, in E-SURGE's brackets."""
-    words = words_used([step.sentence], spec.shortcuts)
-    return {name: f"[{one_line(source.text)}]" for name, source in spec.shortcuts.items() if name.casefold() in words}
+    used = used_in([step.sentence], spec.shortcuts).shortcuts
+    return {name: f"[{one_line(source.text)}]" for name, source in used.items()}
 
 
 def uses_covariates(spec: ModelSpec, step: Step) -> bool:
-    return "x" in words_used([step.sentence], spec.shortcuts)
+    return "x" in used_in([step.sentence], spec.shortcuts).keywords
 
 
 def covariate_file(spec: ModelSpec, block: Block) -> str:

@@ -1,12 +1,12 @@
 import pytest
 
 from esurge_py.errors import InputError
+from esurge_py.esurge_formats.shortcuts import without_piled_brackets
 from esurge_py.project.esurge_files import (
     read_covariates,
     read_gepat,
     read_ivfv,
     read_shortcuts,
-    without_piled_brackets,
 )
 from tests.project.samples import GEPAT, IVFV, SHORTCUTS
 

@@ -14,16 +14,17 @@ from esurge_py.data.histories import Histories
 from esurge_py.data.options import DataOptions
 from esurge_py.data.read import read_histories
 from esurge_py.errors import InputError, Place, Source
+from esurge_py.esurge_formats.records import ModelRecord
 from esurge_py.files.text import read_text
 from esurge_py.project.esurge_files import read_covariates, step_name
 from esurge_py.project.imported import shortcuts
-from esurge_py.project.imported.records import ModelRecord, Plan, PlannedModel, Session
+from esurge_py.project.imported.records import Plan, PlannedModel, Session
 from esurge_py.project.names import base_name, find_file, numbered
 from esurge_py.project.sampling import sampling_of
 from esurge_py.project.spec import FitOptions, ModelSpec, Sampling, Step
 from esurge_py.project.structure import check_chain, default_sentence
+from esurge_py.project.usage import used_in
 
-_AGE_WORDS = {"a", "age", "c", "cohort"}
 _GROUP_COLUMNS = 4  # every combination of them is tried
 
 
@@ -112,8 +113,8 @@ def _model(plan: Plan, record: ModelRecord, shared: dict[str, Source], sampling:
     for name, source in shortcuts.beside(record.file, sentences, table).items():
         table[name] = source
         plan.notes.append(f"The shortcut '{name}' is taken from {Path(source.file).name}.")
-    words = shortcuts.words_used(sentences, table)
-    if record.age_classes is None and _AGE_WORDS & words:
+    words = used_in(sentences, table).keywords
+    if record.age_classes is None and {"a", "c"} & words:
         plan.needs.append(
             "Set `age_classes` under [structure] to the number that you gave E-SURGE. This file does not "
             "state it, and without it every age is a class of its own."
@@ -156,7 +157,7 @@ def _covariate_files(
     files: dict[str, Path] = {}
     for block, stored in record.covariate_files.items():
         members = [step for step in steps if step.block == block]
-        if "x" not in shortcuts.words_used([step.sentence for step in members], table):
+        if "x" not in used_in([step.sentence for step in members], table).keywords:
             continue
         found = find_file(stored, record.file.parent) or find_file(stored, plan.source.parent)
         if found is None:

@@ -5,10 +5,12 @@ from pathlib import Path
 from msgspec.structs import replace
 
 from esurge_py.errors import InputError, Place
+from esurge_py.esurge_formats import covariates
+from esurge_py.esurge_formats.records import Fixed
 from esurge_py.files.sheets import Workbook
 from esurge_py.project.definition import SHEET, Definition, decode_definition
 from esurge_py.project.imported.from_esurge import locate_data
-from esurge_py.project.imported.records import Fixed, Plan, PlannedModel
+from esurge_py.project.imported.records import Plan, PlannedModel
 from esurge_py.project.names import base_name, find_file
 from esurge_py.project.spec import ModelSpec
 
@@ -58,7 +60,6 @@ def _keep_covariate_files(plan: Plan) -> None:
     names: dict[str, str] = {}
     for step in model.spec.steps:
         if series := [covariate.values for covariate in step.covariates if not covariate.name]:
-            rows = [(len(series),), tuple(map(len, series)), *series]
-            text = "".join(" ".join(map(repr, row)) + "\n" for row in rows)
+            text = covariates.write(series)
             name = names.setdefault(text, f"covariates{len(names) + 1}.txt")
             plan.files[name], model.covariate_files[step.name] = text, Path(name)

@@ -4,10 +4,11 @@ import re
 from pathlib import Path
 
 from esurge_py.errors import InputError, Source
+from esurge_py.esurge_formats import shortcuts as shortcut_file
+from esurge_py.esurge_formats.records import ModelRecord
 from esurge_py.language.syntax import KEYWORDS
-from esurge_py.project.esurge_files import read_shortcuts
-from esurge_py.project.imported.records import ModelRecord
 from esurge_py.project.names import files_in, unused
+from esurge_py.project.usage import used_in
 
 _WORD = re.compile(r"[^\W\d_]\w*")
 
@@ -31,24 +32,11 @@ def gather(record: ModelRecord, shared: dict[str, Source]) -> dict[str, Source]:
     return shared | table
 
 
-def words_used(sentences: list[Source], shortcuts: dict[str, Source]) -> set[str]:
-    """The keywords and names in these sentences and in the shortcuts that they use, in lower case."""
-    folded = {name.casefold(): source for name, source in shortcuts.items()}
-    words: set[str] = set()
-    pending = list(sentences)
-    while pending:
-        found = set(_WORD.findall(pending.pop().text.casefold())) - words
-        words |= found
-        pending += [folded[word] for word in found if word in folded]
-    return words
-
-
 def beside(path: Path, sentences: list[Source], known: dict[str, Source]) -> dict[str, Source]:
     """Shortcuts that the sentences lack and that the shortcut files beside `path` agree on."""
     defined = {name.casefold() for name in known} | set(KEYWORDS)
     offered = {n: s for n, s in _offered(path.parent).items() if n.casefold() not in defined}
-    words = words_used(sentences, offered | known)
-    return {name: source for name, source in offered.items() if name.casefold() in words}
+    return {name: source for name, source in used_in(sentences, offered | known).shortcuts.items() if name in offered}
 
 
 def _offered(folder: Path) -> dict[str, Source]:
@@ -57,7 +45,7 @@ def _offered(folder: Path) -> dict[str, Source]:
     for file in files_in(folder):
         if _starts_with_count(folder / file):
             try:
-                shortcuts = read_shortcuts(folder / file)
+                shortcuts = shortcut_file.read(folder / file)
             except InputError:
                 continue
             disputed |= {n for n, source in shortcuts.items() if _differ(found.setdefault(n, source), source)}

@@ -1,19 +1,18 @@
-"""Tell E-SURGE's files apart by their content, and read `.def`, `.pat` and `.mod` files."""
+"""Tell E-SURGE's files apart by their content, and gather a model from those that belong together."""
 
 import re
 from pathlib import Path
 
 from esurge_py import limits
 from esurge_py.errors import InputError, Place
+from esurge_py.esurge_formats import out, patterns, sentences, workbook
+from esurge_py.esurge_formats import session as session_file
+from esurge_py.esurge_formats.records import ModelRecord
 from esurge_py.files.sheets import Workbook, is_workbook
 from esurge_py.files.text import decode, read_bytes
 from esurge_py.project.entries import DEFAULT_NAME
-from esurge_py.project.esurge_files import read_gepat, take_shortcuts
-from esurge_py.project.imported.records import ModelRecord, Session, StepRecord
-from esurge_py.project.imported.reports import covariate_file, read_report, read_workbook
-from esurge_py.project.lines import Lines, numbers_in
+from esurge_py.project.imported.records import Session
 from esurge_py.project.names import base_name, find_file, unused
-from esurge_py.project.spec import BLOCKS
 
 SAME_DEVIANCE = 0.005  # reports round to three decimals, and their betas to nine
 _HEAD = 20_000
@@ -28,7 +27,7 @@ _KINDS = {
 def read_source(path: Path, content: bytes, book: Workbook | None) -> Session:
     """`book` is the opened content, if that is a workbook."""
     if book:
-        return Session([read_workbook(path, book)])
+        return Session([workbook.read(path, book)])
     text = decode(content, str(path))
     lines = "\n".join(line.strip()[:500] for line in text[:_HEAD].split("\n") if re.search(r"\w", line))
     if lines.startswith("esurge-py"):
@@ -40,12 +39,11 @@ def read_source(path: Path, content: bytes, book: Workbook | None) -> Session:
         raise InputError("this is a shortcut file, which holds no model", remedy, Place(str(path)))
     match kind or path.suffix.lower():
         case ".out":
-            return Session([_with_scales(read_report(path, text))])
+            return Session([_with_scales(out.read(path, text))])
         case ".def":
-            return Session([_read_definition(path)])
+            return Session([sentences.read(path)])
         case ".pat":
-            steps = [StepRecord(block, pattern, label=name) for name, block, pattern in read_gepat(path)]
-            return Session([ModelRecord(DEFAULT_NAME, path, steps)])
+            return Session([ModelRecord(DEFAULT_NAME, path, patterns.read(path))])
         case ".mod":
             return _read_session(path)
     remedy = "Give one of E-SURGE's .xls, .out, .def, .pat or .mod files, or a workbook from `esurge fit`."
@@ -57,7 +55,7 @@ def _with_scales(record: ModelRecord) -> ModelRecord:
     if any(entry.real is None for entry in record.fixed):
         twin = find_file(f"{record.file.stem}.xls", record.file.parent)
         try:
-            other = read_workbook(twin, Workbook(read_bytes(twin, limits.DATA_BYTES), str(twin))) if twin else None
+            other = workbook.read(twin, Workbook(read_bytes(twin, limits.DATA_BYTES), str(twin))) if twin else None
         except InputError:
             return record
         if other and other.deviance == record.deviance:
@@ -65,55 +63,18 @@ def _with_scales(record: ModelRecord) -> ModelRecord:
     return record
 
 
-def _read_definition(path: Path) -> ModelRecord:
-    lines = Lines(path, "Save the definition again from GEMACO, or correct this line.")
-    record = ModelRecord(path.stem, path)
-    lines.skip(r"\D")
-    lines.expect("3", "the number of blocks, 3,")
-    for block in BLOCKS:
-        lines.expect("-.*", f"the title of the {block} block")
-        for _ in range(lines.count(f"{block} steps", limits.STEPS)):
-            lines.expect(r"=\s*step.*", "'= STEP n ='")
-            lines.expect("[01]", "the 1 that comes before a sentence")
-            sentence = None if lines.ahead and lines.ahead.text.isdigit() else lines.take("a sentence")
-            shortcuts = take_shortcuts(lines)
-            record.steps.append(StepRecord(block, lines.sized_pattern()[0], sentence, shortcuts))
-        named = lines.ahead and not lines.ahead.text.startswith("--")
-        if named and (file := covariate_file(lines.take("a covariate file").text)):
-            record.covariate_files[block] = file
-    lines.finish()
-    return record
-
-
 def _read_session(path: Path) -> Session:
-    lines = Lines(path, "Save the session again from E-SURGE, or correct this line.")
-    lines.skip(r"\D")
-    lines.expect(r"[0-9]+\s+[0-9]+", "the data format and the number of groups")
-    data_file = lines.take("the data file").text
-    session = Session([])
-    for _ in range(lines.count("models", limits.MODELS)):
-        name = " ".join(lines.take("a model's name").text.split())
-        deviance, c_hat = _number(lines, "a deviance"), _number(lines, "a c-hat", above=0)
-        _number(lines, "a count")
-        _number(lines, "a rank")
-        report = lines.take("the path of a .out file").text
-        if record := _listed_model(session, name, report, deviance, path.parent):
-            record.name = unused(name, (model.name for model in session.models))
-            record.deviance, record.c_hat, record.data_file = deviance, c_hat, data_file
+    listed = session_file.read(path)
+    session = Session([], listed.shortcuts)
+    for fit in listed.fits:
+        if record := _listed_model(session, fit.name, fit.report, fit.deviance, path.parent):
+            record.name = unused(fit.name, (model.name for model in session.models))
+            record.deviance, record.c_hat, record.data_file = fit.deviance, fit.c_hat, listed.data_file
             session.models.append(record)
-    if lines.ahead:
-        session.shortcuts = take_shortcuts(lines)
     if not session.models:
         remedy = " ".join(session.needs[:3]) or "Import a .def or .pat file instead."
         raise InputError("none of the session's models can be imported", remedy, Place(str(path)))
     return session
-
-
-def _number(lines: Lines, what: str, above: float = -float("inf")) -> float:
-    line = lines.take(what)
-    if len(numbers := numbers_in(line)) != 1 or numbers[0] <= above:
-        raise lines.error(f"expected {what} here", line)
-    return numbers[0]
 
 
 def _listed_model(session: Session, name: str, report: str, deviance: float, folder: Path) -> ModelRecord | None:
@@ -125,9 +86,9 @@ def _listed_model(session: Session, name: str, report: str, deviance: float, fol
         try:
             content = read_bytes(path, limits.DATA_BYTES)
             if is_workbook(content):
-                record = read_workbook(path, Workbook(content, str(path)))
+                record = workbook.read(path, Workbook(content, str(path)))
             else:
-                record = _with_scales(read_report(path, decode(content, str(path))))
+                record = _with_scales(out.read(path, decode(content, str(path))))
         except InputError as error:
             reason = f"correct {error.place.heading()} ({error.problem})"
             continue

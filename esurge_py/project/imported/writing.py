@@ -10,11 +10,13 @@ import tomlkit
 from msgspec.structs import asdict
 
 from esurge_py.data.options import DataOptions
+from esurge_py.esurge_formats import patterns
+from esurge_py.esurge_formats.records import StepRecord
 from esurge_py.project.imported.records import Plan, PlannedModel
 from esurge_py.project.load import PROJECT_FILE
 from esurge_py.project.names import numbered
 from esurge_py.project.schema import FORMAT
-from esurge_py.project.spec import BLOCKS, FitOptions, ModelSpec, Step
+from esurge_py.project.spec import FitOptions, ModelSpec, Step
 
 _WIDTH = 100
 _DEFAULTS = asdict(FitOptions()) | {"age_classes": None, "link": "logit"}
@@ -136,12 +138,7 @@ class _Writer:
         return lines + _pairs(settings | rest)
 
     def _pattern_file(self, spec: ModelSpec) -> str:
-        lines = ["%%%% VERSION 2.0 %%%%%%", "3"]
-        for block, title in zip(BLOCKS, ("Initial state", "Transition", "Event"), strict=True):
-            steps = [step for step in spec.steps if step.block == block]
-            lines += [f"%%%% {title} %%%%%%", str(len(steps))]
-            lines += ["{} {} {}\n{}".format(*step.pattern.shape, step.name, step.pattern) for step in steps]
-        text = "\n".join(lines) + "\n"
+        text = patterns.write([StepRecord(step.block, step.pattern, label=step.name) for step in spec.steps])
         name = next((name for name, known in self.pattern_files.items() if known == text), None)
         name = name or f"patterns{len(self.pattern_files) + 2}.pat"
         self.pattern_files[name] = text

@@ -1,23 +1,18 @@
-"""E-SURGE's results. Its `.out` report and its workbook have the same wording, line for row."""
+"""The labelled lines that state a model. The `.out` report and the workbook word them alike, line for row."""
 
 import re
-from collections.abc import Iterable, Iterator
-from itertools import chain, groupby
+from collections.abc import Iterable
 from pathlib import Path
 
 from esurge_py import limits
 from esurge_py.errors import InputError, Place, Source
-from esurge_py.files.sheets import Workbook
-from esurge_py.files.tables import text_lines
+from esurge_py.esurge_formats.codes import BLOCKS, CONDITIONINGS, covariate_file
+from esurge_py.esurge_formats.lines import numbers_in, pattern_of, whole_line
+from esurge_py.esurge_formats.records import Fixed, ModelRecord, StepRecord
+from esurge_py.esurge_formats.shortcuts import add_shortcut
 from esurge_py.files.text import plain
-from esurge_py.project.esurge_files import add_shortcut
-from esurge_py.project.imported.records import Fixed, ModelRecord, StepRecord
-from esurge_py.project.lines import numbers_in, pattern_of, whole_line
-from esurge_py.project.spec import BLOCKS, Conditioning
 
-_UNEDITED = "Import the file as E-SURGE wrote it."
-_CONDITIONING: tuple[Conditioning, ...] = ("first capture", "first occasion", "seen once")
-_NO_FILE = ("", "defaultfile")
+UNEDITED = "Import the file as E-SURGE wrote it."
 _FORMS = {
     "data": r"data file\s*:",
     "occasions": r"number of occasions\s*:",
@@ -43,49 +38,14 @@ _KEYWORD = re.compile("|".join(f"(?P<{name}>{form})" for name, form in _FORMS.it
 Entry = tuple[str, Source, Source]  # the kind of line, the whole line, and what follows its keyword
 
 
-def read_report(path: Path, text: str) -> ModelRecord:
-    limits.enforce("lines", text.count("\n"), limits.REPORT_LINES, _UNEDITED, Place(str(path)))
-    rows = enumerate(text_lines(text), 1)
-    entries = _entries(
-        Source(row, str(path), n) for n, row in rows if row and not row[:9].lstrip().lower().startswith("par#")
-    )
-    labels = [re.split(r"-\s*step", rest.text, flags=re.I)[0] for kind, _, rest in entries if kind == "label"]
-    estimates = [_first_number(rest, line) for kind, line, rest in entries if kind == "beta"]
-    return _record(path, entries, labels, estimates)
-
-
-def read_workbook(path: Path, book: Workbook) -> ModelRecord:
-    def lines(sheet: str) -> Iterator[Source]:
-        for number, cells in book.rows(sheet):
-            yield Source(" ".join(filter(None, cells)), f"{path}, sheet '{sheet}'", number)
-
-    entries = _entries(chain.from_iterable(map(lines, ("Model definition", "INFO", "IVFV", "Deviance"))))
-    estimates = []
-    for _, line, _ in _entries(lines("Beta")):
-        # Users add notes beside and below the betas.
-        index, _, rest = line.text.partition(" ")
-        if index.isdigit():
-            estimates.append(_first_number(Source(rest, line.file, line.line), line))
-    return _record(path, entries, _workbook_labels(book), estimates)
-
-
-def _workbook_labels(book: Workbook) -> list[str]:
-    """Only the `Parameters` sheet names the steps."""
-    try:
-        rows = (cells for _, cells in book.rows("Parameters"))
-        return [label for (label, _), _ in groupby((c[0], c[6]) for c in rows if len(c) > 6 and c[6].isdigit())]
-    except InputError:
-        return []
-
-
-def _entries(lines: Iterable[Source]) -> list[Entry]:
+def statements(lines: Iterable[Source]) -> list[Entry]:
     entries, size = [], 0
     for number, line in enumerate(lines, 1):
         size += len(line.text)
         if number > limits.REPORT_DEFINITION_LINES or size > limits.DEFINITION_BYTES:
             place = Place(line.file, line.line)
-            limits.enforce("lines besides the parameters", number, limits.REPORT_DEFINITION_LINES, _UNEDITED, place)
-            limits.enforce("characters besides the parameters", size, limits.DEFINITION_BYTES, _UNEDITED, place)
+            limits.enforce("lines besides the parameters", number, limits.REPORT_DEFINITION_LINES, UNEDITED, place)
+            limits.enforce("characters besides the parameters", size, limits.DEFINITION_BYTES, UNEDITED, place)
         if text := plain(line.text).strip():
             entries.append(_entry(Source(text, line.file, line.line)))
     return entries
@@ -97,13 +57,13 @@ def _entry(line: Source) -> Entry:
     return found.lastgroup or "", line, Source(line.text[found.end() :].strip(), line.file, line.line)
 
 
-def _first_number(rest: Source, line: Source) -> float:
+def first_number(rest: Source, line: Source) -> float:
     if not rest.text.strip():
-        raise InputError("the number is missing here", _UNEDITED, whole_line(line))
+        raise InputError("the number is missing here", UNEDITED, whole_line(line))
     return numbers_in(Source(rest.text.split()[0], rest.file, rest.line))[0]
 
 
-def _record(path: Path, entries: list[Entry], labels: list[str], estimates: list[float]) -> ModelRecord:
+def model_of(path: Path, entries: list[Entry], labels: list[str], estimates: list[float]) -> ModelRecord:
     limits.enforce("betas", len(estimates), limits.BETAS, "Use a smaller model.", Place(str(path)))
     record = ModelRecord(path.stem, path, estimates=estimates, fixed=_fixed(entries))
     _read_steps(record, entries)
@@ -130,18 +90,14 @@ def _read_steps(record: ModelRecord, entries: list[Entry]) -> None:
         elif kind == "pattern":
             rows = _plain_lines(entries, at)
             if block is None or sentence is None or not rows:
-                raise InputError("this step is not complete", _UNEDITED, whole_line(line))
-            limits.enforce("steps", len(record.steps) + 1, limits.STEPS, _UNEDITED, whole_line(line))
+                raise InputError("this step is not complete", UNEDITED, whole_line(line))
+            limits.enforce("steps", len(record.steps) + 1, limits.STEPS, UNEDITED, whole_line(line))
             record.steps.append(StepRecord(block, pattern_of(rows), sentence if sentence.text else None, shortcuts))
             sentence = None
         elif kind == "covariates" and block and (file := covariate_file(rest.text)):
             record.covariate_files[block] = file
     if sum(kind == "covariates" for kind, _, _ in entries) != len(BLOCKS) or block != BLOCKS[-1]:
-        raise InputError("the file does not hold one whole model definition", _UNEDITED, Place(str(record.file)))
-
-
-def covariate_file(written: str) -> str | None:
-    return None if written.strip().casefold() in _NO_FILE else written.strip()
+        raise InputError("the file does not hold one whole model definition", UNEDITED, Place(str(record.file)))
 
 
 def _plain_lines(entries: list[Entry], keyword: int) -> list[Source]:
@@ -153,11 +109,11 @@ def _read_settings(record: ModelRecord, found: dict[str, tuple[Source, Source]])
     def number(kind: str, least: float, most: float = float("inf"), whole: bool = True) -> float:
         if kind not in found:
             problem = f"the file does not state the {kind.replace('_', ' ')}"
-            raise InputError(problem, f"It may be cut short. {_UNEDITED}", Place(str(record.file)))
+            raise InputError(problem, f"It may be cut short. {UNEDITED}", Place(str(record.file)))
         line, rest = found[kind]
-        value = _first_number(rest, line)
+        value = first_number(rest, line)
         if not least <= value <= most or (whole and not value.is_integer()):
-            raise InputError("this number is out of range", _UNEDITED, whole_line(line))
+            raise InputError("this number is out of range", UNEDITED, whole_line(line))
         return value
 
     record.occasions = int(number("occasions", 2, limits.OCCASIONS))
@@ -168,7 +124,7 @@ def _read_settings(record: ModelRecord, found: dict[str, tuple[Source, Source]])
     if "quadrature" in found:
         record.quadrature = int(number("quadrature", 0))
     if "conditioning" in found:
-        record.conditioning = _CONDITIONING[int(number("conditioning", 0, 2))]
+        record.conditioning = CONDITIONINGS[int(number("conditioning", 0, 2))]
     if "model_type" in found and number("model_type", 0):
         remedy = "Write the model with more states, so that the next state depends on the present one only."
         raise InputError("only Markovian models can be imported", remedy, whole_line(found["model_type"][0]))
@@ -190,11 +146,11 @@ def _fixed(entries: list[Entry]) -> list[Fixed]:
     for at, (line, numbers) in enumerate(values):
         betas = indices[at] if at < len(indices) else []
         if len(betas) != len(numbers) or not all(1 <= b <= limits.BETAS and b.is_integer() for b in betas):
-            raise InputError("the fixed values do not pair with beta numbers", _UNEDITED, whole_line(line))
+            raise InputError("the fixed values do not pair with beta numbers", UNEDITED, whole_line(line))
         heading = line.text[:60].casefold()
         real = "real" in heading if "axis" in heading else None
         if real is False and not all(0 <= value <= 1 for value in numbers):
-            raise InputError("a fixed probability lies between 0 and 1", _UNEDITED, whole_line(line))
+            raise InputError("a fixed probability lies between 0 and 1", UNEDITED, whole_line(line))
         for beta, value in zip(betas, numbers, strict=True):
             fixed.append(Fixed(int(beta), value, real if 0 <= value <= 1 else True))
     return sorted(fixed, key=lambda entry: entry.beta)
