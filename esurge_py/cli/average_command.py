@@ -29,6 +29,6 @@ def command(as_json: bool, out: Path | None, **options: Any) -> None:
     phrase, such as "phi: t.g(2)". With none, and no --derive, every step is averaged. The errors include
     the uncertainty about which model is right.
     """
-    from esurge_py.commands.compare import average
+    from esurge_py.commands.average import average
 
     common.show_tables(average(**options), as_json, out)
