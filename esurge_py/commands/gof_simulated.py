@@ -4,6 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from esurge_py import limits
+from esurge_py.analysis.frequencies import history_frequencies
 from esurge_py.analysis.table import Table
 from esurge_py.commands.shared.arguments import Starts, with_options
 from esurge_py.commands.shared.replicates import Replicated, refitting_spec, require_a_fit, saved
@@ -16,7 +17,6 @@ from esurge_py.simulation import gof as simulated
 from esurge_py.simulation.gof import Deviance
 from esurge_py.simulation.jobs import DevianceJob
 from esurge_py.simulation.refits import Refit
-from esurge_py.simulation.saturated import saturated_deviance
 from esurge_py.simulation.truth import fitted_truth
 
 
@@ -34,7 +34,7 @@ def simulated_tests(
     fit = opened.one()
     inference, histories = Inference(fit), opened.histories(fit)
     job = DevianceJob(fitted_truth(fit, histories), with_options(refitting_spec(inference, starts), c_hat=1.0), seed)
-    observed, folder = saturated_deviance(inference, histories), opened.folder / "gof" / opened.stem(fit)
+    observed, folder = history_frequencies(inference, histories).deviance, opened.folder / "gof" / opened.stem(fit)
     rounds: dict[str, list[Deviance]] = {}
     test = median = None
 

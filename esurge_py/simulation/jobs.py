@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from esurge_py.analysis.frequencies import history_frequencies
 from esurge_py.analysis.multimodel.importance import importance_values
 from esurge_py.data.histories import Histories
 from esurge_py.design.arrays import Integers
@@ -16,7 +17,6 @@ from esurge_py.estimation.inference import Inference
 from esurge_py.project.spec import ModelSpec
 from esurge_py.simulation.gof import Deviance
 from esurge_py.simulation.refits import Refit, Values
-from esurge_py.simulation.saturated import saturated_deviance
 from esurge_py.simulation.study import StudyReplicate
 from esurge_py.simulation.truth import Truth, replicate_random
 
@@ -123,5 +123,5 @@ class DevianceJob:
         truth = self.truth.overdispersed(task[1], random)
         histories = truth.simulate(random)
         refit, fit = _refit(self.spec, truth.design, histories)
-        value = saturated_deviance(Inference(fit, design=truth.design), histories) if fit else None
+        value = history_frequencies(Inference(fit, design=truth.design), histories).deviance if fit else None
         return Deviance(truth.releases.c_hat, value, Refit(error=refit.error, converged=refit.converged))

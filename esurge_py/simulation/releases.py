@@ -3,8 +3,10 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from esurge_py import limits
+from esurge_py.analysis.frequencies import first_events
 from esurge_py.data.histories import NOT_VISITED, Histories
 from esurge_py.design.arrays import Flags, Floats, Integers, classify, starts_of
 from esurge_py.design.feasibility import spans
@@ -23,34 +25,55 @@ class Releases:
     unvisited: Flags  # (rows, occasions)
     covariates: Floats  # (rows, individual covariates)
     codes: tuple[str, ...]
-    removal: Floats | None = None  # (groups, occasions, events); the chance that a sighting ends the history
+    removal_rates: Floats | None = None  # (seen before or not, groups, occasions, events); see `remove`
     distributions: tuple[tuple[int, Distribution], ...] = ()  # of the covariates that are drawn anew
     clumps: Floats | None = None  # (rows,); how many animals each history stands for, if not one
+    first_events: Integers | None = None  # (rows,); the event at first capture, if the likelihood conditions on it
 
     @property
     def occasions(self) -> int:
         return self.unvisited.shape[1]
 
+    @property
+    def removal(self) -> Floats | None:
+        rates = self.removal_rates
+        return None if rates is None else np.concatenate([rates[0][:, :1], rates[1][:, 1:]], axis=1)
+
     @classmethod
     def of(cls, design: Design, histories: Histories) -> "Releases":
-        """Those of a data set."""
+        """Those of a data set, in an order that does not depend on that of its rows."""
         counts = whole_counts(histories)
         check_size(int(counts.sum()), histories.occasions, Place(histories.file))
-        first = spans(design, histories, np.arange(len(counts)))[0]
-        cohort = cohorts(design, histories)
-        classes, rows = classify(np.column_stack([cohort, histories.covariates.view(np.int64)]))
-        totals = np.bincount(classes, counts).astype(np.int64)
-        order = np.argsort(cohort[rows], kind="stable")
-        rows = rows[order]
+        histories = _with_stops_as_removals(design, histories)
+        first, events = spans(design, histories, np.arange(len(counts)))[0], first_events(design, histories)
+        unvisited = histories.events == NOT_VISITED
+        given = () if events is None else (events,)
+        keys = histories.groups, first, *given, np.packbits(unvisited, axis=1), histories.covariates
+        rows, totals = merged_rows(np.column_stack(keys), counts)
         return cls(
-            counts=totals[order],
+            counts=totals,
             groups=histories.groups[rows].astype(np.int64),
             first=first[rows],
-            unvisited=histories.events[rows] == NOT_VISITED,
+            unvisited=unvisited[rows],
             covariates=histories.covariates[rows],
             codes=histories.codes,
-            removal=_removal_rates(design, histories) if histories.removed.any() else None,
+            removal_rates=_removal_rates(design, histories) if histories.removed.any() else None,
+            first_events=None if events is None else events[rows],
         )
+
+    def remove(self, events: NDArray[np.int16], groups: Integers, random: np.random.Generator) -> Flags:
+        """End some of these histories at a sighting, in place, and say which.
+
+        The chance is that of the group, occasion and event, at a first capture or else at a recapture.
+        """
+        removed, marked = np.zeros(len(events), dtype=bool), np.zeros(len(events), dtype=np.int64)
+        if (rates := self.removal_rates) is not None:
+            for time, column in enumerate(events.T):
+                column[removed & (column > 0)] = 0
+                seen = np.flatnonzero(column > 0)
+                removed[seen] = random.random(len(seen)) < rates[marked[seen], groups[seen], time, column[seen]]
+                marked[seen] = 1
+        return removed
 
     def drawing(self, distributions: dict[int, Distribution]) -> "Releases":
         return replace(self, distributions=tuple(sorted(distributions.items())))
@@ -71,7 +94,8 @@ class Releases:
         small, share = int(c_hat), c_hat % 1  # that share of the animals is in the larger clumps
         chance = share * small / (share * small + (1 - share) * (small + 1))
         rows = np.repeat(np.arange(len(self.counts)), self.counts)
-        cohort = classify(np.column_stack([self.groups, self.first, self.unvisited]))[0][rows]
+        given = () if self.first_events is None else (self.first_events,)
+        cohort = classify(np.column_stack([self.groups, self.first, self.unvisited, *given]))[0][rows]
         rows, animals = rows[np.lexsort((random.random(len(rows)), cohort))], np.bincount(cohort)
         most = -(-animals // small)
         owner = np.repeat(np.arange(len(animals)), most)
@@ -87,6 +111,7 @@ class Releases:
             unvisited=self.unvisited[rows],
             covariates=self.covariates[rows],
             clumps=np.diff(edges).astype(np.float64),
+            first_events=None if self.first_events is None else self.first_events[rows],
         )
 
     @property
@@ -107,26 +132,41 @@ def whole_counts(histories: Histories) -> Integers:
     return histories.counts.astype(np.int64)
 
 
-def cohorts(design: Design, histories: Histories) -> Integers:
-    """A number per row, shared by those of one group, one first occasion and one pattern of visits."""
-    first = spans(design, histories, np.arange(len(histories.counts)))[0]
-    visits = classify(np.packbits(histories.events == NOT_VISITED, axis=1))[0]
-    return classify(np.column_stack([histories.groups, first, visits]))[0]
+def merged_rows(keys: Floats, counts: Integers) -> tuple[Integers, Integers]:
+    """A row for each distinct key, in the keys' order, and its total count."""
+    keys = np.nan_to_num(keys, nan=np.inf)
+    order = np.lexsort(keys.T[::-1])
+    starts = np.flatnonzero(np.append(True, (keys[order][1:] != keys[order][:-1]).any(axis=1)))
+    return order[starts], np.add.reduceat(counts[order], starts)
 
 
-def removal_counts(design: Design, histories: Histories) -> tuple[Floats, Floats]:
-    """(groups, occasions, events) twice: the sightings, and those at which the animal was removed."""
-    shape = len(histories.group_names), histories.occasions, len(design.spec.events)
-    sightings, removals = np.zeros(shape), np.zeros(shape)
-    row, time = np.nonzero(histories.events > 0)
-    cells, last = (histories.groups[row], time, histories.events[row, time]), np.diff(row, append=-1) != 0
-    np.add.at(sightings, cells, histories.counts[row])
-    np.add.at(removals, cells, histories.counts[row] * (histories.removed[row] & last))
-    return sightings, removals
+def _with_stops_as_removals(design: Design, histories: Histories) -> Histories:
+    """Visits that stop because of a sighting follow from the history, so a simulation must not keep them as planned.
+
+    That is so after a removal, and in a study whose visits only ever stop early at a sighting.
+    """
+    if design.spec.conditioning == "seen once":  # there the likelihood itself takes every missed visit as planned
+        return histories
+    events, times = histories.events, np.arange(histories.occasions)
+    missed, seen = np.zeros((2, len(histories.group_names), histories.occasions), dtype=bool)
+    np.logical_or.at(missed, histories.groups, events == NOT_VISITED)
+    np.logical_or.at(seen, histories.groups, events > 0)
+    planned = (missed & ~seen)[histories.groups]
+    last_visit = times[-1] - (events != NOT_VISITED)[:, ::-1].argmax(axis=1)
+    dropped = (times > last_visit[:, None]) & ~planned
+    stopped, at_sighting = dropped.any(axis=1), events[np.arange(len(events)), last_visit] > 0
+    stopped &= at_sighting & (histories.removed | at_sighting[stopped].all())
+    events = np.where(dropped & stopped[:, None], 0, events).astype(np.int16)
+    return replace(histories, events=events, removed=histories.removed | stopped)
 
 
 def _removal_rates(design: Design, histories: Histories) -> Floats:
-    """Where a group has no such sighting at an occasion, the event's rate over the whole study serves."""
-    sightings, removals = removal_counts(design, histories)
-    overall = removals.sum(axis=(0, 1)) / np.maximum(sightings.sum(axis=(0, 1)), 1)
+    """Where a group has no such sighting at an occasion, the rate over all groups and occasions serves."""
+    sightings, removals = np.zeros((2, 2, len(histories.group_names), histories.occasions, len(design.spec.events)))
+    row, time = np.nonzero(histories.events > 0)
+    marked, last = np.diff(row, prepend=-1) == 0, np.diff(row, append=-1) != 0
+    cells = marked.astype(np.int64), histories.groups[row], time, histories.events[row, time]
+    np.add.at(sightings, cells, histories.counts[row])
+    np.add.at(removals, cells, histories.counts[row] * (histories.removed[row] & last))
+    overall = removals.sum(axis=(1, 2), keepdims=True) / np.maximum(sightings.sum(axis=(1, 2), keepdims=True), 1)
     return np.where(sightings > 0, removals / np.maximum(sightings, 1), overall)

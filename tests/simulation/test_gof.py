@@ -2,18 +2,20 @@ import json
 
 import numpy as np
 import pytest
+from msgspec.structs import replace
 from scipy.special import expit
 
+from esurge_py.analysis.frequencies import history_frequencies
 from esurge_py.commands.fit import fit
 from esurge_py.commands.gof import gof
 from esurge_py.commands.simulate import simulate
 from esurge_py.data.write import write_histories
+from esurge_py.design.build import build_design
 from esurge_py.estimation.fitting import fit_model
 from esurge_py.estimation.inference import Inference
 from esurge_py.simulation.gof import Deviance, median_c_hat
 from esurge_py.simulation.refits import Refit
-from esurge_py.simulation.saturated import saturated_deviance
-from tests.support.models import histories, model
+from tests.support.models import CJS, histories, model
 from tests.support.plans import fitted_plan, plan
 
 CONSTANT = '[[model]]\nname = "constant"\n'
@@ -24,22 +26,57 @@ def g_statistic(observed, expected):
 
 
 def deviance(spec, data):
-    return saturated_deviance(Inference(fit_model(spec, data)), data)
+    return history_frequencies(Inference(fit_model(spec, data)), data).deviance
 
 
 def evaluated(betas, **options):
     return model(options={"max_iterations": 0, "hessian": False}, spec={"start": betas}, **options)
 
 
-def test_the_deviance_is_the_g_statistic_by_cohort_with_removals_at_their_rate():
+def test_the_deviance_is_the_g_statistic_among_the_animals_at_risk():
     spec = evaluated((0, 0, 0), occasions=3)  # survival and detection are 1/2
     events, counts = ["111", "110", "110", "101", "100", "011", "010"], [3, 9, 4, 6, 58, 6, 18]
     data = histories(spec, events, counts, removed=[False, False, True, *[False] * 4])
-    kept = 36 / 40
+    kept = 12 / 16  # of the recaptures at the second occasion; no new bird was removed
     first = 80 * np.array([kept / 16, kept * 3 / 16, (1 - kept) / 4, 1 / 16, 11 / 16])
-    # At its own release a bird of the second cohort ran the same risk of removal.
-    expected = g_statistic(counts, [*first, 24 * kept / 4, 24 * kept * 3 / 4])
-    assert deviance(spec, data) == pytest.approx(expected)
+    assert deviance(spec, data) == pytest.approx(g_statistic(counts, [*first, 24 / 4, 24 * 3 / 4]))
+
+
+OCCUPANCY = (("initial", "psi", "* o"), ("transition", "stay", "* - -; - * -; - - *"), ("event", "p", "* -; * p; * -"))
+RECOVERY = (
+    ("initial", "pi", "* -"),
+    ("transition", "phi", "s * -; - - *; - - *"),
+    ("event", "p", "* p -; * - r; * - -"),
+)
+CLOSED = (("initial", "pi", "*"), ("transition", "stay", "* -; - *"), ("event", "p", "* p; * -"))
+# Exact expectations when every probability is 1/2. A negative count is a removal.
+PERFECT = {
+    "recaptures removed": (CJS, "first capture", "111 2, 110 6, 110 -8, 101 4, 100 44, 011 10, 010 30"),
+    "new animals removed": (CJS, "first capture", "111 4, 110 12, 101 4, 100 44, 011 1, 010 3, 010 -50"),
+    "dots after a removal": (CJS, "first capture", "111 2, 110 6, 11. -8, 101 4, 100 44"),
+    "dots before marking": (CJS, "first capture", ".11 10, 010 30"),
+    "some not visited": (CJS, "first capture", "1.1 1, 1.0 7, 111 2, 110 6, 110 -8, 101 4, 100 44"),
+    "recoveries removed": (RECOVERY, "first capture", "120 -16, 110 -8, 111 2, 112 2, 110 4, 101 4, 102 4, 100 24"),
+    "visits stop at a detection": (OCCUPANCY, "first occasion", "1.. 4, 01. 2, 001 1, 000 9"),
+    "a closed population": (CLOSED, "seen once", "111 1, 110 1, 110 -2, 101 2, 100 2, 011 2, 010 2, 001 2"),
+}
+
+
+def perfect(name, groups=1):
+    steps, conditioning, text = PERFECT[name]
+    sentences = {} if conditioning == "first capture" else {"p": "i"}
+    options = {"max_iterations": 0, "hessian": False}
+    spec = model(steps, 3, groups, options=options, spec={"conditioning": conditioning}, **sentences)
+    spec = replace(spec, start=(0.0,) * len(build_design(spec).betas))
+    events, counts = zip(*(entry.split() for entry in text.split(", ")), strict=True)
+    group = np.repeat(np.arange(groups), len(events))
+    counts = 500 * np.tile(np.array(counts, dtype=int), groups) * (group + 1)
+    return spec, histories(spec, events * groups, abs(counts), group, counts < 0)
+
+
+@pytest.mark.parametrize("name", PERFECT)
+def test_exact_expectations_have_no_deviance(name):
+    assert deviance(*perfect(name, groups=2)) == pytest.approx(0, abs=1e-6)
 
 
 def test_expected_counts_are_averaged_over_the_cohorts_covariates():
