@@ -12,9 +12,17 @@ from esurge_py.project.entries import table_entries
 from esurge_py.project.model_list import list_entries
 from esurge_py.project.models import build_models
 from esurge_py.project.names import find_file, resolve
-from esurge_py.project.sampling import build_sampling, data_file, data_options, read_data
+from esurge_py.project.sampling import (
+    build_sampling,
+    data_file,
+    data_options,
+    is_planned,
+    planned_file,
+    planned_sampling,
+    read_data,
+)
 from esurge_py.project.schema import ModelTable
-from esurge_py.project.simulation import Simulation, is_planned, planned_file, planned_sampling, read_simulation
+from esurge_py.project.simulation import Simulation, read_simulation
 from esurge_py.project.spec import ModelSpec
 from esurge_py.project.structure import Structures
 
@@ -56,6 +64,12 @@ def load_simulation(path: Path | str) -> tuple[Project, Simulation]:
     context = Context(_project_file(Path(path)))
     project = _load(context, None, None, planned=is_planned(context))
     return project, read_simulation(context, project.models)
+
+
+def load_planned(path: Path | str) -> tuple[Project, Context]:
+    """A project to simulate from, with its file's tables. The data stay unread if the file says all that is needed."""
+    context = Context(_project_file(Path(path)))
+    return _load(context, None, None, planned=is_planned(context)), context
 
 
 def _load(context: Context, data: Path | None, models: Path | None, planned: bool = False) -> Project:

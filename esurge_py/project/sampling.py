@@ -11,7 +11,7 @@ from esurge_py.data.options import DataOptions
 from esurge_py.errors import InputError
 from esurge_py.project.context import Context
 from esurge_py.project.entries import Entry
-from esurge_py.project.names import numbered
+from esurge_py.project.names import find_file, numbered
 from esurge_py.project.spec import Sampling
 
 
@@ -37,7 +37,7 @@ def read_data(context: Context, path: Path | None, entries: list[Entry]) -> tupl
         return None, codes or tuple(map(str, range(events)))
     from esurge_py.data.read import read_histories
 
-    keep_unseen = context.tables.structure.conditioning == "first occasion"
+    keep_unseen = context.tables.structure.conditioning in ("first occasion", "occupancy")
     histories = read_histories(path, data_options(context), events=events, codes=codes, keep_unseen=keep_unseen)
     smallest = min(entries, key=lambda entry: len(entry.structure.events))
     if len(smallest.structure.events) < events:
@@ -101,3 +101,21 @@ def _check_length(context: Context, name: str, length: int, reason: str) -> None
         hint = " Write decimals with a point." if name == "intervals" and len(values) > length else ""
         problem = f"`{name}` has {len(values)} values, but {reason}"
         raise context.error(problem, f"Give one number for each.{hint}", "data", name)
+
+
+def is_planned(context: Context) -> bool:
+    """Whether the project file gives the occasions, groups and releases of a simulation itself."""
+    data, simulate = context.tables.data, context.tables.simulate
+    has_groups = not data.group_by or (len(data.group_by) == 1 and isinstance(data.groups, tuple))
+    return simulate is not None and simulate.releases is not None and data.occasions is not None and has_groups
+
+
+def planned_file(context: Context) -> Path | None:
+    """Where [data] will look for its file, which need not exist yet."""
+    written, folder = context.tables.data.file, context.toml.path.parent
+    return None if written is None else find_file(written, folder) or folder / written.strip().replace("\\", "/")
+
+
+def planned_sampling(context: Context) -> Sampling:
+    sampling = build_sampling(context, None)
+    return replace(sampling, factors=dict.fromkeys(context.tables.data.group_by, sampling.groups))
