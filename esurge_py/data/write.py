@@ -15,8 +15,10 @@ from esurge_py.data.codes import LETTER_CODES
 from esurge_py.data.histories import Histories
 from esurge_py.data.options import FORMATS
 from esurge_py.errors import InputError, Place, suggestion
-from esurge_py.files.atomic import replacing
-from esurge_py.files.cells import csv_text, workbook_cell
+from esurge_py.files.atomic import replacing, write_bytes
+from esurge_py.files.cells import csv_text
+from esurge_py.files.listing import Part, Run
+from esurge_py.files.xlsx import Sheet, Styled, xlsx_bytes
 
 SUFFIXES = {".inp": "mark", ".txt": "headed", ".rh": "biomeco", ".csv": "csv", ".tsv": "tsv", ".xlsx": "xlsx"}
 
@@ -159,19 +161,9 @@ def _write_workbook(columns: dict[str, Cells], path: Path, note: str) -> None:
     rows = 1 + len(next(iter(columns.values())))
     if rows > limits.SHEET_ROWS or rows * len(columns) > limits.SHEET_CELLS:
         raise _CannotHoldError(f"{rows:,} rows of {len(columns):,} columns")
-    import openpyxl
-
-    with replacing(path) as scratch, scratch.open("wb") as file:
-        book = openpyxl.Workbook(write_only=True)
-        book.properties.creator, book.properties.description = "esurge-py", note or None
-        sheet = book.create_sheet("histories")
-        sheet.freeze_panes = "A2"
-        for row in chain([tuple(columns)], _rows(list(columns.values()))):
-            sheet.append([workbook_cell(sheet, _as_number(value)) for value in row])
-        if note:
-            about = book.create_sheet("note")
-            about.append([workbook_cell(about, note)])
-        book.save(file)
+    parts = [Part.of(cells, lambda value: [Styled(_as_number(value), "plain")]) for cells in columns.values()]
+    sheet = Sheet("histories", [list(columns)], [], [Run(parts)], has_header=True)
+    write_bytes(path, xlsx_bytes([sheet, Sheet("note", [[note]], [])] if note else [sheet]))
 
 
 def _as_number(value: Any) -> Any:

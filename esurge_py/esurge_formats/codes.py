@@ -12,6 +12,8 @@ CONDITIONINGS: tuple[Conditioning, ...] = ("first capture", "first occasion", "s
 LINKS: dict[Link, str] = {"logit": "logitgen", "identity": "identity"}
 START, FIXED_REAL, FIXED_PROBABILITY = range(3)  # the flags of an IVFV file
 NO_FILE = "defaultfile"
+MODEL_TYPE = "Model type = 0(Markovian), >0(Unavailable) :"
+CONDITIONALITY = "Conditionality = 0(1st capture), 1(1st occasion), 2(Closed) :"
 
 
 def covariate_file(written: str) -> str | None:

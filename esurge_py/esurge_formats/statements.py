@@ -8,7 +8,7 @@ from esurge_py import limits
 from esurge_py.errors import InputError, Place, Source
 from esurge_py.esurge_formats.codes import BLOCKS, CONDITIONINGS, covariate_file
 from esurge_py.esurge_formats.lines import numbers_in, pattern_of, whole_line
-from esurge_py.esurge_formats.records import Fixed, ModelRecord, StepRecord
+from esurge_py.esurge_formats.records import Fixed, ModelRecord, Outcome, StepRecord
 from esurge_py.esurge_formats.shortcuts import add_shortcut
 from esurge_py.files.text import plain
 
@@ -158,3 +158,26 @@ def _fixed(entries: list[Entry]) -> list[Fixed]:
 
 def _listed(rest: Source) -> list[float]:
     return numbers_in(Source(rest.text.replace(",", " "), rest.file, rest.line))
+
+
+def fix_rows(fixed: list[Fixed]) -> list[tuple[str, list[float]]]:
+    """The four rows of E-SURGE's `IVFV` sheet."""
+    rows: list[tuple[str, list[float]]] = []
+    for real, axis in ((True, "real"), (False, "biological")):
+        rows.append((f"Fix(values) : {axis} axis:", [entry.value for entry in fixed if entry.real == real]))
+        rows.append((f"Fix(indices) : {axis} axis:", [entry.beta for entry in fixed if entry.real == real]))
+    return rows
+
+
+def identifiability(outcome: Outcome) -> list[str]:
+    """E-SURGE's block, once: we keep only the point with the highest rank. The redundant betas follow it."""
+    rule, lacking = "-" * 57, len(outcome.betas) - outcome.rank
+    return [
+        rule,
+        f"{outcome.rank} singular values bigger than :rounding error",
+        f"May be{outcome.doubtful} more parameters are non-estimables",
+        rule,
+        rule,
+        f"{max(0, len(outcome.redundant) - lacking)} quantities solutions of{lacking} partial derivatives equations, "
+        "made of redundant parameters (indices below) are estimables",
+    ]

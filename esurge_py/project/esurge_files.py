@@ -1,4 +1,4 @@
-"""The E-SURGE files that a project reads in place, as parts of a `ModelSpec`."""
+"""The parts of a `ModelSpec` that come from E-SURGE's files, and those that go into them."""
 
 import re
 from collections.abc import Iterable
@@ -7,9 +7,12 @@ from typing import NamedTuple
 
 from esurge_py.esurge_formats import covariates, ivfv, patterns, shortcuts
 from esurge_py.esurge_formats.codes import DEFAULT_LABELS, Block
+from esurge_py.esurge_formats.records import ModelRecord, StepRecord
 from esurge_py.language.gepat import Pattern
 from esurge_py.project.names import unused
-from esurge_py.project.spec import Covariate, Ivfv
+from esurge_py.project.spec import Covariate, Ivfv, ModelSpec
+from esurge_py.project.usage import used_in
+from esurge_py.version import __version__
 
 read_shortcuts = shortcuts.read
 
@@ -46,3 +49,24 @@ def read_ivfv(path: Path) -> Ivfv:
 
 def read_covariates(path: Path) -> tuple[Covariate, ...]:
     return tuple(Covariate("", values) for values in covariates.read(path))
+
+
+def record_of(spec: ModelSpec, file: Path) -> ModelRecord:
+    """The model's steps and settings, for E-SURGE's files. A step has the shortcuts that it uses."""
+    steps = [
+        StepRecord(s.block, s.pattern, s.sentence, used_in([s.sentence], spec.shortcuts).shortcuts, s.name)
+        for s in spec.steps
+    ]
+    return ModelRecord(
+        spec.name,
+        file,
+        steps,
+        version=f"esurge-py V {__version__}",
+        occasions=spec.sampling.occasions,
+        groups=len(spec.sampling.groups),
+        age_classes=spec.age_classes,
+        link=spec.link,
+        conditioning=spec.conditioning,
+        c_hat=spec.options.c_hat,
+        quadrature=0 if spec.options.quadrature == "auto" else spec.options.quadrature,
+    )

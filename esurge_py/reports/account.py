@@ -1,6 +1,6 @@
-"""What the workbook and the .out report both say of a fit, in E-SURGE's terms and in ours."""
+"""What the workbook and the .out report both say of a fit: E-SURGE's records of it, and our own words."""
 
-from typing import NamedTuple, get_args
+from pathlib import Path
 
 import numpy as np
 from msgspec.structs import replace
@@ -10,47 +10,51 @@ from esurge_py.design.model import Design
 from esurge_py.estimation.fit import Fit
 from esurge_py.estimation.inference import Inference
 from esurge_py.estimation.verdict import flagged
-from esurge_py.esurge_formats.records import Fixed
-from esurge_py.project.spec import Block, Conditioning, ModelSpec, Step
+from esurge_py.esurge_formats.lines import one_line
+from esurge_py.esurge_formats.records import Fixed, ModelRecord, Outcome
+from esurge_py.project.esurge_files import record_of
+from esurge_py.project.spec import ModelSpec, Step
 from esurge_py.project.usage import used_in
-from esurge_py.reports.listing import one_line
-from esurge_py.version import __version__
-
-VERSION = f"esurge-py V {__version__}"
-LINKS = {"logit": "logitgen", "identity": "identity"}
-MODEL_TYPE = "Model type = 0(Markovian), >0(Unavailable) :"
-CONDITIONALITY = "Conditionality = 0(1st capture), 1(1st occasion), 2(Closed) :"
-_RULE = "-" * 57
+from esurge_py.reports.listing import estimate_at
 
 
-def sizes(design: Design) -> dict[str, int]:
-    spec = design.spec
-    return {
-        "occasions": spec.sampling.occasions,
-        "states": len(spec.states),
-        "events": len(spec.events),
-        "groups": len(spec.sampling.groups),
-        "age classes": design.age_classes,
-    }
+def model_record(inference: Inference, file: str, data_file: str | None) -> ModelRecord:
+    fit, design = inference.fit, inference.design
+    record = record_of(replace(fit.spec, age_classes=design.age_classes), Path(file))
+    record.covariate_files = {s.block: "(listed below)" for s in fit.spec.steps if _uses_covariates(fit.spec, s)}
+    record.data_file, record.deviance, record.c_hat = data_file, fit.deviance, inference.c_hat
+    record.fixed = fixed_betas(design)
+    return record
 
 
-def conditionality(spec: ModelSpec) -> int:
-    return get_args(Conditioning).index(spec.conditioning)
+def outcome_of(inference: Inference) -> Outcome:
+    fit, design, betas = inference.fit, inference.design, inference.betas()
+    free = np.flatnonzero(design.free).tolist()
+    lacking = len(free) - fit.rank
+    moves = np.linalg.norm(np.reshape(fit.redundancy.directions[:lacking], (lacking, len(design.betas))), axis=0)
+    involved = (np.array(fit.statuses, dtype=object) == "not estimable") & (moves > 1e-9 * moves.max(initial=0))
+    rule = "trapezoid" if fit.spec.options.quadrature == "auto" else "plain Gauss-Hermite"
+    rules = [f"{rule} for individuals"] * bool(design.individual_axes)
+    rules += ["adaptive Gauss-Hermite for groups"] * bool(design.group_levels)
+    return Outcome(
+        qaic=fit.qaic(inference.c_hat),
+        rank=fit.rank,
+        boundary=fit.statuses.count("boundary"),
+        redundant=(np.flatnonzero(involved[free]) + 1).tolist(),
+        doubtful=max(0, len(fit.curvature.flat) - lacking) if fit.curvature else fit.statuses.count("boundary"),
+        step_betas=[sum(beta.step == k for beta in design.betas) for k in range(len(design.steps))],
+        start={index + 1: fit.start[index] for index in free},
+        betas=[estimate_at(betas, index) for index in free],
+        eigenvalues=np.linalg.eigvalsh(inference.hessian).tolist() if fit.curvature else None,
+        gradient=fit.search.gradient,
+        iterations=fit.search.iterations,
+        seconds=(fit.search.seconds, fit.curvature.seconds if fit.curvature else 0),
+        integration=", ".join(rules) or "none",
+    )
 
 
-def shortcuts_of(spec: ModelSpec, step: Step) -> dict[str, str]:
-    """Those that the step uses, in E-SURGE's brackets."""
-    used = used_in([step.sentence], spec.shortcuts).shortcuts
-    return {name: f"[{one_line(source.text)}]" for name, source in used.items()}
-
-
-def uses_covariates(spec: ModelSpec, step: Step) -> bool:
+def _uses_covariates(spec: ModelSpec, step: Step) -> bool:
     return "x" in used_in([step.sentence], spec.shortcuts).keywords
-
-
-def covariate_file(spec: ModelSpec, block: Block) -> str:
-    used = any(uses_covariates(spec, step) for step in spec.steps if step.block == block)
-    return "(listed below)" if used else "defaultfile    "
 
 
 def fixed_betas(design: Design) -> list[Fixed]:
@@ -83,42 +87,6 @@ def _fixed_by_phrase(design: Design, betas: list[int]) -> list[Fixed]:
         if len(found := set(zip(values.tolist(), real.tolist(), strict=True))) == 1:
             fixed.append(Fixed(beta + 1, *found.pop()))
     return fixed
-
-
-def fix_rows(fixed: list[Fixed]) -> list[tuple[str, list[float]]]:
-    """The four rows of E-SURGE's `IVFV` sheet."""
-    rows: list[tuple[str, list[float]]] = []
-    for real, axis in ((True, "real"), (False, "biological")):
-        rows.append((f"Fix(values) : {axis} axis:", [entry.value for entry in fixed if entry.real == real]))
-        rows.append((f"Fix(indices) : {axis} axis:", [entry.beta for entry in fixed if entry.real == real]))
-    return rows
-
-
-class Identifiability(NamedTuple):
-    """E-SURGE's block, once: we keep only the point with the highest rank."""
-
-    lines: list[str]
-    redundant: list[int]  # by their index among the free betas, from 1
-    doubtful: int  # directions that the rank counts, but in which the likelihood is flat at the estimates
-
-    @classmethod
-    def of(cls, inference: Inference) -> "Identifiability":
-        fit, free = inference.fit, inference.design.free
-        lacking = int(free.sum()) - fit.rank
-        moves = np.linalg.norm(np.reshape(fit.redundancy.directions[:lacking], (lacking, len(free))), axis=0)
-        involved = (np.array(fit.statuses, dtype=object) == "not estimable") & (moves > 1e-9 * moves.max(initial=0))
-        redundant = (np.flatnonzero(involved[free]) + 1).tolist()
-        doubtful = max(0, len(fit.curvature.flat) - lacking) if fit.curvature else fit.statuses.count("boundary")
-        lines = [
-            _RULE,
-            f"{fit.rank} singular values bigger than :rounding error",
-            f"May be{doubtful} more parameters are non-estimables",
-            _RULE,
-            _RULE,
-            f"{max(0, len(redundant) - lacking)} quantities solutions of{lacking} partial derivatives equations, "
-            "made of redundant parameters (indices below) are estimables",
-        ]
-        return cls(lines, redundant, doubtful)
 
 
 def identifiability_in_words(inference: Inference) -> list[str]:
@@ -165,7 +133,7 @@ def further_definition(spec: ModelSpec) -> list[tuple[str, tuple[float, ...] | s
     """What E-SURGE's layout has no place for."""
     rows: list[tuple[str, tuple[float, ...] | str]] = [("Fixed by rule", one_line(rule.text)) for rule in spec.fix]
     for step in spec.steps:
-        if uses_covariates(spec, step):
+        if _uses_covariates(spec, step):
             rows += [(f"x({x.name or k}) in {step.name}", x.values) for k, x in enumerate(step.covariates, 1)]
         if step.per_unit_time:
             rows.append(("Per unit of time", step.name))

@@ -8,8 +8,8 @@ import pytest
 from pytest import approx
 
 from esurge_py.errors import OutputError
+from esurge_py.files.xlsx import Sheet, xlsx_bytes
 from esurge_py.reports import parameter_sheets
-from esurge_py.reports.xlsx import Sheet, xlsx_bytes
 
 REDUCED = "Reduced Set of Parameters"
 FIRST_SHEETS = ["INFO", "IVFV", "Model definition", "Deviance", "Parameter Identifiability", REDUCED]
