@@ -14,26 +14,32 @@ from esurge_py.design.betas.random_effects import arrange_effects
 from esurge_py.design.betas.starting_values import starting_coefficients, starting_from
 from esurge_py.design.betas.step_matrix import Draft, row_space
 from esurge_py.design.betas.transfer import transfer
+from esurge_py.design.conditioning import check_first_states, check_initial_term, conditioning_warnings
 from esurge_py.design.fixing import rules as fixing
 from esurge_py.design.fixing.first_encounters import fix_first_encounters, warn_of_first_captures
 from esurge_py.design.fixing.live_dead import check_last_occasion, last_occasion_rules
 from esurge_py.design.link.distinct import Assembler
 from esurge_py.design.model import Beta, Design, Feature
 from esurge_py.design.sentences.columns import FIXED, Monomials
-from esurge_py.design.sentences.names import Scope, find_name, find_step
+from esurge_py.design.sentences.names import Scope, find_step
 from esurge_py.design.sentences.rows import Layout
 from esurge_py.errors import InputError, suggestion
 from esurge_py.language.gemaco import parse_rule, parse_sentence
 from esurge_py.language.syntax import FixRule, Selection
+from esurge_py.project.names import find_name
 from esurge_py.project.spec import ModelSpec
 
 AGE_KEYWORDS = frozenset({"a", "c", "trueage"})
 
 
 def build_design(spec: ModelSpec, histories: Histories | None = None) -> Design:
-    """The histories serve only for individual covariates: their means, and a check that none is missing."""
+    """The histories give the means of individual covariates, and are checked against the conditioning."""
     design = remembered_design(pickle.dumps(spec))
-    return dataclasses.replace(design, covariate_means=_covariate_means(spec, design.features, histories))
+    means, warnings = _covariate_means(spec, design.features, histories), design.warnings
+    if histories is not None:
+        check_first_states(design, histories)
+        warnings += tuple(conditioning_warnings(spec, histories))
+    return dataclasses.replace(design, covariate_means=means, warnings=warnings)
 
 
 @lru_cache(maxsize=16)
@@ -43,6 +49,10 @@ def remembered_design(pickled: bytes) -> Design:
 
 
 def _design(spec: ModelSpec) -> Design:
+    check_initial_term(spec)
+    if spec.link == "identity" and any(step.rate for step in spec.steps):
+        problem = "a model with rates cannot have the identity link"
+        raise InputError(problem, 'Use link = "logit" for its other steps.', spec.origin.place())
     added = last_occasion_rules(spec)
     rules = [parse_rule(source) for source in (*spec.fix, *added)]
     monomials = Monomials()
@@ -59,6 +69,7 @@ def _design(spec: ModelSpec) -> Design:
     warnings = [warning for draft in drafts for warning in draft.remarks.warnings]
     notes = [note for draft in drafts for note in draft.remarks.notes]
     notes += [f"with live-dead pairs nobody is seen alive on the last occasion, so {rule.text}" for rule in added]
+    notes += ["the likelihood is conditional on the state at first capture"] * (not spec.initial_term)
     design = Design(
         spec=spec,
         age_classes=age_classes,
@@ -131,7 +142,10 @@ def _betas(spec: ModelSpec, drafts: Sequence[Draft], fixed: dict[int, fixing.Fix
         random = {beta for beta, label in labels if label.effect != FIXED}
         for number, name in enumerate(draft.names):
             if entry := fixed.get(len(betas)):
-                probability, value = None if entry.real else entry.value, entry.on_real_scale(spec.link)
+                probability, value = (
+                    None if entry.real else entry.value,
+                    entry.on_real_scale(spec.link, draft.step.rate),
+                )
             else:
                 probability, value = None, None if starts is None else starts[len(betas)]
             betas.append(Beta(step, name, number in random, entry is not None, probability, value))
@@ -160,14 +174,18 @@ def _covariate_means(spec: ModelSpec, features: Sequence[Feature], histories: Hi
 def _interval_warnings(spec: ModelSpec, drafts: Sequence[Draft]) -> Iterator[str]:
     if all(length == 1 for length in spec.sampling.intervals or ()):
         return
-    layouts = [draft.space.layout for draft in drafts if draft.step.per_unit_time]
-    if not layouts:
-        yield "the intervals are not used, since no step has per_unit_time = true"
-    for layout in layouts:
-        height, width = layout.step.pattern.shape
-        leaves = layout.rows != layout.columns if height == width else layout.columns == width - 1
-        if (layout.free & leaves).any():
+    if not any(draft.step.per_unit_time for draft in drafts):
+        yield 'the intervals are not used, since no step has per_unit_time = true or link = "rate"'
+        return
+    visits = np.array(spec.sampling.intervals) == 0
+    for draft in drafts:
+        space, layout = draft.space, draft.space.layout
+        if layout.timing.warning:
+            yield f"step {draft.step.name}: {layout.timing.warning}"
+        # A step that varies by time has been given a meaning within seasons.
+        untimed = draft.step.block == "transition" and not draft.step.per_unit_time and not space.by_time
+        if untimed and visits.any() and (space.free & ~np.isin(draft.pinned, (0, 1)) & ~draft.certain).any():
             yield (
-                f"step {layout.step.name}: a chance of dying or leaving is raised to the interval's length, so it "
-                "falls as intervals grow; make the chance of staying the free cell"
+                f"step {draft.step.name} also acts over intervals of 0; if nothing changes within a season, "
+                "give it per_unit_time = true"
             )

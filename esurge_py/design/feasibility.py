@@ -3,8 +3,8 @@
 import numpy as np
 
 from esurge_py.data.histories import NOT_VISITED, Histories
-from esurge_py.design.arrays import Flags, Integers, classify
-from esurge_py.design.link.probabilities import block_matrices
+from esurge_py.design.arrays import Flags, Floats, Integers, classify
+from esurge_py.design.link.probabilities import block_matrices, possible_slots
 from esurge_py.design.model import Design
 from esurge_py.errors import InputError
 from esurge_py.project.spec import Block
@@ -38,6 +38,8 @@ def check_histories(design: Design, histories: Histories) -> None:
     problem += f" ({len(failed) - 1} more distinct histories fail too)" * (len(failed) > 1)
     remedy = "Correct the record, or free the cell that forbids it"
     remedy += ": look at the '-' cells of each step." if by_pattern else ": look at the values fixed to 0 or 1."
+    if not by_pattern and 0 in (design.spec.sampling.intervals or ())[:occasion]:
+        remedy += " Over an interval of 0, no step that is per unit time changes an animal's state."
     raise InputError(problem, remedy, histories.place(row, occasion))
 
 
@@ -45,11 +47,12 @@ def _failures(design: Design, histories: Histories, rows: Integers, possible: Fl
     """The occasion at which each row runs out of states, or -1."""
     states = len(design.spec.states)
     size = max(1, _CHUNK // states**2)
-    chunks = [_forward(design, histories, rows[k : k + size], possible) for k in range(0, len(rows), size)]
+    slots = possible_slots(design, possible)
+    chunks = [_forward(design, histories, rows[k : k + size], slots) for k in range(0, len(rows), size)]
     return np.concatenate([np.zeros(0, dtype=np.int64), *chunks])
 
 
-def _forward(design: Design, histories: Histories, rows: Integers, possible: Flags) -> Integers:
+def _forward(design: Design, histories: Histories, rows: Integers, possible: Floats) -> Integers:
     first, _, end = spans(design, histories, rows)
     groups, events = histories.groups[rows].astype(np.int64), histories.events[rows]
     states = np.zeros((len(rows), len(design.spec.states)), dtype=bool)
@@ -59,9 +62,7 @@ def _forward(design: Design, histories: Histories, rows: Integers, possible: Fla
         classes, examples = classify(groups[chosen] * histories.occasions + first[chosen])
         examples = chosen[examples]
         times = np.full(len(examples), time)
-        matrices = block_matrices(
-            design, possible.astype(float), block, groups[examples], time - first[examples], times
-        )
+        matrices = block_matrices(design, possible, block, groups[examples], time - first[examples], times)
         return (matrices > 0)[classes]
 
     for time in range(histories.occasions):

@@ -2,7 +2,7 @@
 
 Betas become *coefficients* (the same, but for a random effect, whose beta is the square root of its SD),
 coefficients give the distinct *predictors*, the link turns rows of predictors into the distinct
-probabilities (*slots*), and each cell of each step points at its slot. Indices start at 0.
+probabilities or rates (*slots*), and each cell of each step points at its slot. Indices start at 0.
 """
 
 from dataclasses import dataclass
@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from esurge_py.design.arrays import Flags, Floats, Integers
+from esurge_py.design.intervals import closure
 from esurge_py.design.sentences.rows import Layout
 from esurge_py.project.spec import Block, ModelSpec
 
@@ -24,7 +25,7 @@ class Beta:
     name: str
     random: bool  # the square root of a random effect's SD
     fixed: bool
-    fixed_probability: float | None  # if it was fixed on the probability scale
+    fixed_probability: float | None  # if it was fixed as a probability, or as a rate
     value: float | None  # on the real scale: fixed, or to start from; None if infinite or not given
 
 
@@ -56,11 +57,17 @@ class Terms:
 
 @dataclass(frozen=True, eq=False)
 class Links:
-    """The distinct pattern rows. A row's slots are consecutive, with its '*' cell last."""
+    """The distinct pattern rows. A row's slots are consecutive, with its '*' cell last.
+
+    In a row of rates, the '*' cell is the chance of staying through one unit of time.
+    """
 
     start: Integers  # (rows + 1,)
     mass: Floats  # (rows,); what the fixed slots leave to the others
-    power: Floats  # (rows,); the interval's length in a per-unit-time step, else 1
+    rate: Flags  # (rows,)
+    stay: Integers  # (rows,); the slot that is raised to `power`, the others sharing the rest; -1 for none
+    power: Floats  # (rows,); the interval's length, or the part of it from which the whole matrix is raised
+    typical: Floats  # (rows,); the study's typical interval, in the step's unit
     predictor: Integers  # (slots,)
     fixed: Floats  # (slots,); the probability, or NaN if it depends on the betas
 
@@ -72,6 +79,11 @@ class Links:
     def open(self) -> Flags:
         return np.isnan(self.fixed)
 
+    @cached_property
+    def is_rate(self) -> Flags:
+        """(slots,): whether the slot holds a rate, and not a probability."""
+        return self.rate[self.row] & (np.arange(len(self.row)) < self.start[1:][self.row] - 1)
+
 
 @dataclass(frozen=True, eq=False)
 class StepDesign:
@@ -79,6 +91,7 @@ class StepDesign:
     matrix_of: Integers  # (groups, ages, times); the distinct matrix, or -1 where age > time
     slot_of: Integers  # (distinct matrices, cells)
     reduced: Integers  # the reduced set, as positions context * cells + cell among the step's parameters
+    lengths: Floats  # (distinct matrices,); of the interval, in the step's unit
 
     @property
     def name(self) -> str:
@@ -90,9 +103,23 @@ class StepDesign:
         ids = self.matrix_of
         return tuple(bool(((ids != ids.max(axis=axis, keepdims=True)) & (ids >= 0)).any()) for axis in range(3))
 
-    def slots(self, group: Integers, age: Integers, time: Integers, cell: Integers) -> Integers:
+    def matrices(self, group: Integers, age: Integers, time: Integers | int) -> Integers:
         """Ages past the last class belong to it."""
-        return self.slot_of[self.matrix_of[group, np.minimum(age, self.matrix_of.shape[1] - 1), time], cell]
+        return self.matrix_of[group, np.minimum(age, self.matrix_of.shape[1] - 1), time]
+
+    def slots(self, group: Integers, age: Integers, time: Integers, cell: Integers) -> Integers:
+        return self.slot_of[self.matrices(group, age, time), cell]
+
+    @cached_property
+    def interval_cells(self) -> tuple[Integers, Integers]:
+        """The rows and columns that can be above zero in its matrix over an interval."""
+        layout = self.layout
+        if not layout.timing.compound:
+            return layout.rows, layout.columns
+        cells, moving = np.zeros(layout.step.pattern.shape, dtype=bool), layout.timing.moving[:, None]
+        cells[layout.rows, layout.columns] = True
+        columns, rows = np.nonzero(np.where(moving, closure(cells & moving), cells).T)
+        return rows, columns
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,6 +139,17 @@ class Design:
 
     def block(self, block: Block) -> tuple[StepDesign, ...]:
         return tuple(step for step in self.steps if step.layout.step.block == block)
+
+    @cached_property
+    def interval_slots(self) -> dict[str, Integers]:
+        """By step, (distinct matrices, interval cells): positions in what `over_intervals` returns."""
+        found, start = {}, len(self.links.fixed)
+        for step in self.steps:
+            found[step.name] = step.slot_of
+            if step.layout.timing.compound:
+                size = len(step.slot_of) * len(step.interval_cells[0])
+                found[step.name], start = start + np.arange(size).reshape(len(step.slot_of), -1), start + size
+        return found
 
     @cached_property
     def free(self) -> Flags:

@@ -88,7 +88,7 @@ class _Builder(Transformer):
 
     def probability(self, tokens: list[Token]) -> tuple[float, bool]:
         value = float(tokens[0].replace(",", "."))
-        if not 0 <= value <= 1:
+        if not 0 <= value < math.inf:  # above 1 it can be a rate, which only the design knows
             remedy = f"For a value on the real scale, write real({tokens[0]})."
             raise _MistakeError("a probability lies between 0 and 1", remedy, *_span(tokens))
         return value, False

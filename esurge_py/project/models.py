@@ -4,10 +4,10 @@ from msgspec.structs import replace
 
 from esurge_py import limits
 from esurge_py.errors import InputError, Source
+from esurge_py.esurge_formats.lines import whole_line
 from esurge_py.project.context import Context
 from esurge_py.project.entries import Entry, rules
 from esurge_py.project.esurge_files import read_ivfv, read_shortcuts
-from esurge_py.project.lines import whole_line
 from esurge_py.project.names import resolve
 from esurge_py.project.schema import FitTable
 from esurge_py.project.spec import FitOptions, ModelSpec, Sampling
@@ -32,8 +32,9 @@ def build_models(context: Context, entries: list[Entry], sampling: Sampling) -> 
             events=structure.events,
             shortcuts=_overridden(shortcuts, own_shortcuts),
             age_classes=table.age_classes or defaults.age_classes,
-            conditioning=defaults.conditioning,
-            link=table.link or defaults.link,
+            conditioning=defaults.conditioned_on,
+            initial_term=defaults.initial_term if table.initial_term is None else table.initial_term,
+            link=table.link if isinstance(table.link, str) else defaults.link,
             fix=fix + entry.fix,
             start=starts.get(entry.name, numbers),
             start_rules=start_rules,

@@ -10,11 +10,13 @@ from esurge_py.project.spec import Conditioning, Link
 FORMAT = 1
 
 Positive = Annotated[float, Meta(gt=0, description="a number above 0")]
+Length = Annotated[float, Meta(ge=0, description="a number, 0 or more")]
 Count = Annotated[int, Meta(ge=1, le=1_000_000, description="a whole number from 1 to 1,000,000")]
 Whole = Annotated[int, Meta(ge=0, le=2**63 - 1, description="a whole number, 0 or more")]
 Order = Annotated[int, Meta(ge=2, le=100, description="a whole number from 2 to 100")]
 Names = tuple[str, ...]
 Numbers = tuple[float, ...]
+StepLink = Literal["logit", "rate"]
 
 
 class Table(Struct, frozen=True, kw_only=True):
@@ -22,7 +24,8 @@ class Table(Struct, frozen=True, kw_only=True):
 
 
 class DataTable(DataOptions, frozen=True, kw_only=True):
-    intervals: tuple[Positive, ...] | None = None
+    intervals: tuple[Length, ...] | None = None
+    seasons: Count | tuple[Count, ...] | None = None  # the occasions in each season
     age_at_marking: tuple[Whole, ...] | None = None
 
 
@@ -37,12 +40,18 @@ class StructureTable(Table, frozen=True, kw_only=True):
     events: Names | None = None
     codes: Names | None = None
     age_classes: Count | None = None
-    conditioning: Conditioning = "first capture"
+    conditioning: Conditioning | Literal["occupancy"] = "first capture"
+    initial_term: bool = True
     link: Link = "logit"
     gepat: str | None = None
     shortcuts: str | None = None
     covariates: str | BlockFiles | None = None
     per_unit_time: Names = ()
+
+    @property
+    def conditioned_on(self) -> Conditioning:
+        """`conditioning` under its first name."""
+        return "first occasion" if self.conditioning == "occupancy" else self.conditioning
 
 
 class StepTable(Table, frozen=True, kw_only=True):
@@ -51,7 +60,9 @@ class StepTable(Table, frozen=True, kw_only=True):
     gemaco: str | None = None
     covariates: str | None = None
     per_unit_time: bool = False
+    link: StepLink | None = None
     columns: Names = ()
+    label: str = ""
 
 
 class CovariateTable(Table, frozen=True, kw_only=True):
@@ -89,7 +100,8 @@ class ModelTable(FitTable, frozen=True, kw_only=True):
     states: Names | None = None
     events: Names | None = None
     age_classes: Count | None = None
-    link: Link | None = None
+    initial_term: bool | None = None
+    link: Link | dict[str, StepLink] | None = None
     shortcuts: dict[str, str] = {}
     covariates: str | BlockFiles | None = None
 

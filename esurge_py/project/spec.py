@@ -23,7 +23,7 @@ class Sampling(Struct, frozen=True, kw_only=True):
     groups: tuple[str, ...] = ("1",)  # a name for each
     factors: dict[str, tuple[str, ...]] = {}  # group_by column: its value in each group
     covariates: tuple[str, ...] = ()  # names of the individual covariates
-    intervals: tuple[float, ...] | None = None
+    intervals: tuple[float, ...] | None = None  # 0 between the visits of one season
     age_at_marking: tuple[int, ...] | None = None
     occasion_names: tuple[str, ...] = ()
     live_dead: bool = False  # the last occasion was added for the last recoveries
@@ -43,8 +43,10 @@ class Step(Struct, frozen=True, kw_only=True):
     pattern: Pattern
     sentence: Source
     covariates: tuple[Covariate, ...] = ()  # x(1), x(2) ... as this step sees them
-    per_unit_time: bool = False
+    per_unit_time: bool = False  # true of every step that depends on the interval, so also of rates
+    rate: bool = False  # its free cells are rates, on the log scale
     columns: tuple[str, ...] = ()  # names, where they are neither states nor events
+    label: str = ""  # in E-SURGE's own columns and files, where it is not the name; labels may repeat
 
 
 class Ivfv(Struct, frozen=True):
@@ -77,6 +79,7 @@ class ModelSpec(Struct, frozen=True, kw_only=True):
     shortcuts: dict[str, Source] = {}
     age_classes: int | None = None
     conditioning: Conditioning = "first capture"
+    initial_term: bool = True  # if false, the likelihood is conditional on the state at first capture
     link: Link = "logit"
     fix: tuple[Source, ...] = ()
     start: tuple[float, ...] | str | None = None  # a real-scale number per beta, or another model's name

@@ -8,11 +8,11 @@ from msgspec.structs import replace
 
 from esurge_py import limits
 from esurge_py.errors import InputError, Place
-from esurge_py.language.gepat import Pattern, parse_pattern
+from esurge_py.language.gepat import COMPLEMENT, ZERO, Pattern, parse_pattern
 from esurge_py.project.context import Context
 from esurge_py.project.esurge_files import read_covariates, read_gepat, step_name
-from esurge_py.project.names import match, numbered, resolve
-from esurge_py.project.schema import BlockFiles, CovariateTable, ModelTable, StepTable
+from esurge_py.project.names import find_name, numbered, resolve
+from esurge_py.project.schema import BlockFiles, CovariateTable, ModelTable, StepLink, StepTable
 from esurge_py.project.spec import BLOCKS, Block, Conditioning, Covariate, Step
 from esurge_py.project.toml_file import Key
 
@@ -44,6 +44,9 @@ class Structures:
             at = names.index(resolve(name, names, "step", self._toml.key_place(*key, "pattern", name)))
             changed = replace(steps[at], pattern=self._pattern(text, (*key, "pattern", name)))
             steps = (*steps[:at], changed, *steps[at + 1 :])
+        for name, link in model.link.items() if isinstance(model.link, dict) else ():
+            at = names.index(resolve(name, names, "step", self._toml.key_place(*key, "link", name)))
+            steps = (*steps[:at], self._with_link(steps[at], link, (*key, "link", name)), *steps[at + 1 :])
         if model.covariates is not None:
             steps = tuple(self._with_covariates(step, model.covariates, key) for step in steps)
         if self._own and steps is self._steps and model.states is None and model.events is None:
@@ -53,7 +56,7 @@ class Structures:
     def check_per_unit_time(self, structures: list[Structure]) -> None:
         names = {step.name: None for found in structures for step in found.steps if step.block == "transition"}
         for index, name in enumerate(self._table.per_unit_time):
-            if not any(match(name, [known]) for known in names):
+            if not any(find_name(name, [known]) for known in names):
                 resolve(name, names, "transition step", self._toml.place("structure", "per_unit_time", index))
 
     def _project_steps(self) -> tuple[Step, ...]:
@@ -81,7 +84,8 @@ class Structures:
             problem = "only a transition step spans an interval"
             raise self._context.error(problem, "Remove `per_unit_time` here.", *key, "per_unit_time")
         step = self._step(name, block, self._pattern(table.pattern, (*key, "pattern")), earlier, key)
-        step = self._with_covariates(replace(step, per_unit_time=table.per_unit_time), table.covariates, key)
+        step = replace(step, per_unit_time=table.per_unit_time, label=table.label.strip())
+        step = self._with_covariates(self._with_link(step, table.link, (*key, "link")), table.covariates, key)
         if table.columns:
             if len(table.columns) != (width := step.pattern.shape[1]):
                 problem = f"`columns` has {len(table.columns)} names, but the pattern has {width} columns"
@@ -97,23 +101,29 @@ class Structures:
     def _gepat_steps(self, file: str, key: Key) -> tuple[Step, ...]:
         """A step named like one of the project's step tables keeps all of it but the pattern."""
         steps: list[Step] = []
-        for name, block, pattern in self._context.read(read_gepat, file, *key):
-            step = self._step(name, block, pattern, steps, key)
-            if (tabled := self._tabled.get(name)) and tabled.block == block:
-                sentence = tabled.sentence if name in self._stated else step.sentence
-                step = replace(tabled, pattern=pattern, sentence=sentence)
-            steps.append(step)
+        for found in self._context.read(read_gepat, file, *key):
+            step = self._step(found.name, found.block, found.pattern, steps, key)
+            if (tabled := self._tabled.get(found.name)) and tabled.block == found.block:
+                sentence = tabled.sentence if found.name in self._stated else step.sentence
+                step = replace(tabled, pattern=found.pattern, sentence=sentence)
+            steps.append(replace(step, label=found.label or step.label))
         limits.enforce("steps", len(steps), limits.STEPS, "Merge some of them.", self._toml.place(*key))
         return self._per_unit_time(steps)
 
     def _step(self, name: str, block: Block, pattern: Pattern, earlier: list[Step], key: Key) -> Step:
-        sentence = self._toml.source(default_sentence(block, earlier, self._table.conditioning), *key)
+        sentence = self._toml.source(default_sentence(block, earlier, self._table.conditioned_on), *key)
         step = Step(name=name, block=block, pattern=pattern, sentence=sentence, covariates=self._named)
         return self._with_covariates(step, self._table.covariates, ("structure",))
 
+    def _with_link(self, step: Step, link: StepLink | None, key: Key) -> Step:
+        """A step of rates that a model gives the logit link stays per unit time."""
+        if link == "rate" and step.block != "transition":
+            raise self._context.error("only a transition step can hold rates", "Remove `link` here.", *key)
+        return replace(step, rate=link == "rate", per_unit_time=step.per_unit_time or link == "rate")
+
     def _per_unit_time(self, steps: list[Step]) -> tuple[Step, ...]:
         names = [step.name for step in steps if step.block == "transition"]
-        chosen = {match(name, names) for name in self._table.per_unit_time}
+        chosen = {find_name(name, names) for name in self._table.per_unit_time}
         return tuple(replace(step, per_unit_time=True) if step.name in chosen else step for step in steps)
 
     def _pattern(self, text: str, key: Key) -> Pattern:
@@ -142,6 +152,7 @@ class Structures:
         return Covariate(name, table.values, along)
 
     def _with_names(self, steps: tuple[Step, ...], model: ModelTable, key: Key) -> Structure:
+        steps = _without_dead_column(steps)
         states, events = check_chain(steps, self._toml.place(*key))
         return Structure(steps, self._names("states", states, model, key), self._names("events", events, model, key))
 
@@ -164,6 +175,22 @@ class Structures:
 def default_sentence(block: Block, earlier: list[Step], conditioning: Conditioning) -> str:
     detects = block == "event" and all(step.block != "event" for step in earlier)
     return "firste+nexte" if detects and conditioning == "first capture" else "i"
+
+
+def _without_dead_column(steps: tuple[Step, ...]) -> tuple[Step, ...]:
+    """Papers print the initial block with a last column of '-' for the dead, and a last row to match."""
+    initial = [step for step in steps if step.block == "initial"]
+    later = steps[len(initial) :]
+    if not (initial and later) or initial[-1].pattern.shape[1] != later[0].pattern.shape[0]:
+        return steps
+    last = initial[-1]
+    rows = list(last.pattern.rows)
+    if len(initial) > 1 and rows[-1] == (ZERO,) * (len(rows[-1]) - 1) + (COMPLEMENT,):
+        rows[-1] = (ZERO,) * len(rows[-1]) if all(row[-1] == ZERO for row in initial[-2].pattern.rows) else rows[-1]
+    if len(rows[0]) < 2 or any(row[-1] != ZERO for row in rows):
+        return steps
+    pattern = replace(last.pattern, rows=tuple(row[:-1] for row in rows))
+    return (*initial[:-1], replace(last, pattern=pattern, columns=last.columns[:-1]), *later)
 
 
 def check_chain(steps: tuple[Step, ...], place: Place) -> tuple[int, int]:

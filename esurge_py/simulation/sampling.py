@@ -1,13 +1,14 @@
 """Draw encounter histories from a design: all animals at once, one step of one occasion at a time."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from esurge_py.data.histories import NOT_VISITED, Histories
 from esurge_py.design.arrays import Flags, Floats, Integers
-from esurge_py.design.link.probabilities import feature_values, linked, over_intervals, predictors
+from esurge_py.design.conditioning import first_states
+from esurge_py.design.link.probabilities import feature_values, linked, over_intervals, possible_slots, predictors
 from esurge_py.design.model import Design, StepDesign
 from esurge_py.errors import InputError
 from esurge_py.project.spec import BLOCKS, Block
@@ -28,15 +29,16 @@ def simulate_histories(
     rows = np.repeat(np.arange(len(releases.counts)), releases.counts)
     covariates = releases.draw_covariates(rows, random)
     walker = _Walker(design, coefficients, random)
+    given = _given_starts(design, releases)
     events = np.empty((len(rows), releases.occasions), dtype=np.int16)
     for start in range(0, len(rows), walker.capacity):
         part = slice(start, start + walker.capacity)
         own = rows[part]
         events[part] = walker.sighted(
-            _Animals(releases.groups[own], releases.first[own], releases.unvisited[own], covariates[part])
+            _Animals(releases.groups[own], releases.first[own], releases.unvisited[own], covariates[part], given[own])
         )
     sampling, groups = design.spec.sampling, releases.groups[rows]
-    removed = _remove(events, groups, releases.removal, random)
+    removed = releases.remove(events, groups, random)
     histories = Histories(
         events=events,
         counts=np.ones(len(rows)) if releases.clumps is None else releases.clumps[rows],
@@ -55,15 +57,17 @@ def simulate_histories(
     return replace(histories.take(distinct), counts=totals)
 
 
-def _remove(events: Events, groups: Integers, removal: Floats | None, random: np.random.Generator) -> Flags:
-    """End histories at a sighting, with the chance that `removal` gives its group, occasion and event."""
-    removed = np.zeros(len(events), dtype=bool)
-    if removal is not None:
-        for time, column in enumerate(events.T):
-            column[removed & (column > 0)] = 0
-            seen = np.flatnonzero(column > 0)
-            removed[seen] = random.random(len(seen)) < removal[groups[seen], time, column[seen]]
-    return removed
+def _given_starts(design: Design, releases: Releases) -> Integers:
+    """(rows, 2): the first state and event, where the likelihood is conditional on them; else (rows, 0)."""
+    spec = design.spec
+    if releases.first_events is not None:
+        states = first_states(design, releases.groups, releases.first, releases.first_events).argmax(axis=1)
+        return np.column_stack([states, releases.first_events])
+    if not spec.initial_term and any(len(step.layout.rows) > 1 for step in design.block("initial")):
+        problem = f"model '{spec.name}' has initial_term = false, so it does not say in which state animals start"
+        remedy = "Remove `releases` to take the first states from the data, or simulate with the initial term."
+        raise InputError(problem, remedy, spec.origin.place())
+    return np.zeros((len(releases.counts), 0), dtype=np.int64)
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,46 +76,40 @@ class _Animals:
     first: Integers
     unvisited: Flags
     covariates: Floats
+    given: Integers  # see `_given_starts`
 
     def take(self, chosen: Integers) -> "_Animals":
-        return _Animals(self.groups[chosen], self.first[chosen], self.unvisited[chosen], self.covariates[chosen])
+        return _Animals(*(getattr(self, field.name)[chosen] for field in fields(self)))
 
 
 class _Step:
-    """A step's rows as the links hold them: consecutive slots, with the '*' cell last."""
+    """A step's matrices over an interval, row by row, with the '*' cell last."""
 
-    def __init__(self, step: StepDesign) -> None:
+    def __init__(self, design: Design, step: StepDesign) -> None:
         layout, self.design = step.layout, step
-        order = np.lexsort((~layout.free, layout.rows))
-        self.widths = np.bincount(layout.rows, minlength=layout.step.pattern.shape[0])
+        rows, columns = step.interval_cells
+        order = np.argsort(rows, kind="stable") if layout.timing.compound else np.lexsort((~layout.free, rows))
+        self.widths = np.bincount(rows, minlength=layout.step.pattern.shape[0])
         self.start = np.cumsum(self.widths) - self.widths
-        self.columns = layout.columns[order]
-        self.first_slot = step.slot_of[:, order[np.minimum(self.start, len(order) - 1)]]  # (matrices, rows)
+        self.columns, self.slot_of = columns[order], design.interval_slots[step.name][:, order]
 
 
 class _Walker:
     def __init__(self, design: Design, coefficients: Floats, random: np.random.Generator) -> None:
         self._design, self._coefficients, self._random = design, coefficients, random
-        self._steps = {block: [_Step(step) for step in design.block(block)] for block in BLOCKS}
+        self._steps = {block: [_Step(design, step) for step in design.block(block)] for block in BLOCKS}
         self._group_deviates = random.normal(size=len(design.group_levels))
-        self._shared = self._cumulative(np.ones(1)) if len(design.features) == 1 else None
-        own = max(1, min(_ANIMALS_AT_ONCE, _VALUES_AT_ONCE // len(design.links.fixed)))
+        self._shared = self._probabilities(np.ones(1)) if len(design.features) == 1 else None
+        own = max(1, min(_ANIMALS_AT_ONCE, _VALUES_AT_ONCE // len(possible_slots(design))))
         self.capacity = own if self._shared is None else _ANIMALS_AT_ONCE
 
-    def _cumulative(self, features: Floats) -> Floats:
-        """(..., slots): the running total within each row, which is infinite at its last cell."""
-        design, links = self._design, self._design.links
-        totals = linked(design, predictors(design, self._coefficients, features, self._group_deviates))
-        if not (totals > -1e-9).all():
+    def _probabilities(self, features: Floats) -> Floats:
+        design = self._design
+        slots = linked(design, predictors(design, self._coefficients, features, self._group_deviates))
+        if not (slots > -1e-9).all():
             problem = f"the values of model '{design.spec.name}' give probabilities outside 0 to 1"
             raise InputError(problem, "Change the values to simulate from.", design.spec.origin.place())
-        totals = over_intervals(design, totals)
-        position = np.arange(len(links.row)) - links.start[links.row]
-        for offset in range(1, position.max()):
-            slots = np.flatnonzero(position == offset)
-            totals[..., slots] += totals[..., slots - 1]
-        totals[..., links.start[1:] - 1] = np.inf
-        return totals
+        return over_intervals(design, slots)
 
     def sighted(self, animals: _Animals) -> Events:
         """Histories that meet the model's conditioning: an animal whose history does not is drawn again."""
@@ -125,7 +123,8 @@ class _Walker:
                 return events
             at_release = spec.conditioning == "first capture"
             seen = events[waiting, animals.first[waiting]] if at_release else events[waiting].max(axis=1)
-            if not len(waiting := waiting[seen <= 0]):
+            wrong = seen != animals.given[waiting, 1] if animals.given.size else seen <= 0
+            if not len(waiting := waiting[wrong]):
                 return events
             if draws * _RAREST > 10 + len(events) - len(waiting):
                 break
@@ -136,18 +135,16 @@ class _Walker:
 
     def _histories(self, animals: _Animals) -> Events:
         count, occasions = animals.unvisited.shape
-        totals, base = self._shared, np.zeros(count, dtype=np.int64)
-        if totals is None:
+        values, base = self._shared, np.zeros(count, dtype=np.int64)
+        if values is None:
             deviates = self._random.normal(size=(count, self._design.individual_axes))
-            totals = self._cumulative(feature_values(self._design, animals.covariates, deviates))
-            totals, base = totals.ravel(), np.arange(count) * len(self._design.links.fixed)
+            values = self._probabilities(feature_values(self._design, animals.covariates, deviates))
+            values, base = values.ravel(), np.arange(count) * values.shape[1]
 
         def draw(block: Block, who: Integers, rows: Integers, time: int) -> Integers:
-            groups, ages, own = animals.groups[who], time - animals.first[who], base[who]
+            groups, ages = animals.groups[who], time - animals.first[who]
             for step in self._steps[block]:
-                matrix_of = step.design.matrix_of[:, :, time]
-                first = own + step.first_slot[matrix_of[groups, np.minimum(ages, matrix_of.shape[1] - 1)], rows]
-                rows = self._columns(step, rows, totals, first)
+                rows = self._columns(step, step.design.matrices(groups, ages, time), rows, values, base[who])
             return rows
 
         states, events = np.zeros(count, dtype=np.int64), np.zeros((count, occasions), dtype=np.int16)
@@ -155,18 +152,20 @@ class _Walker:
             if len(old := np.flatnonzero(animals.first < time)):
                 states[old] = draw("transition", old, states[old], time - 1)
             if len(new := np.flatnonzero(animals.first == time)):
-                states[new] = draw("initial", new, states[new], time)
+                states[new] = animals.given[new, 0] if animals.given.size else draw("initial", new, states[new], time)
             present = np.flatnonzero(animals.first <= time)
             events[present, time] = draw("event", present, states[present], time)
         events[animals.unvisited] = NOT_VISITED
         return events
 
-    def _columns(self, step: _Step, rows: Integers, totals: Floats, first: Integers) -> Integers:
-        """The column that each animal moves to, from its row, whose slots start at `first`."""
+    def _columns(self, step: _Step, matrices: Integers, rows: Integers, values: Floats, base: Integers) -> Integers:
+        """The column that each animal moves to from its row. Its probabilities start at `base` in `values`."""
         if not step.widths.all() and len(stuck := rows[step.widths[rows] == 0]):
             problem = f"animals reach row {stuck[0] + 1} of step {step.design.name}, which has only '-'"
             raise InputError(problem, "Give that row a '*'.", step.design.layout.step.pattern.source.place())
-        chance, slots = self._random.random(len(rows)), first.copy()
-        for _ in range(step.widths.max() - 1):
-            slots += chance >= totals[slots]
-        return step.columns[step.start[rows] + slots - first]
+        chance, cells = self._random.random(len(rows)), step.start[rows]
+        last, total = cells + step.widths[rows] - 1, np.zeros(len(rows))
+        for offset in range(step.widths.max() - 1):
+            total += values[base + step.slot_of[matrices, np.minimum(step.start[rows] + offset, last)]]
+            cells += (chance >= total) & (cells < last)
+        return step.columns[cells]

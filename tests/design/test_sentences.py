@@ -220,10 +220,3 @@ def test_one_of_several_covariates_that_vanishes_is_named():
 def test_an_even_split_of_first_captures_draws_a_warning(sentence, warned):
     warnings = build_design(model((*CJS[:2], ("event", "p", "* p u; * - -")), p=sentence)).warnings
     assert ["shared equally" in warning for warning in warnings] == [True] * warned
-
-
-@pytest.mark.parametrize(("pattern", "warned"), [("* d; - *", True), ("s *; - *", False)])
-def test_mortality_per_unit_time_draws_a_warning(pattern, warned):
-    steps = (CJS[0], ("transition", "phi", pattern), CJS[2])
-    warnings = build_design(model(steps, 3, per_unit_time=["phi"], sampling={"intervals": (1.0, 2.0)})).warnings
-    assert ["chance of dying" in warning for warning in warnings] == [True] * warned

@@ -88,7 +88,7 @@ def test_rules_and_selections():
     assert parse_selection(Source(" adult survival ")).step == "adult survival"
     assert parse_betas(Source("Beta(2:4)")) == (2, 3, 4)
     with pytest.raises(InputError, match="between 0 and 1"):
-        parse_rule(Source("beta(1) = 2"))
+        parse_rule(Source("beta(1) = -2"))
 
 
 @pytest.mark.parametrize("parse", [parse_sentence, parse_rule, parse_selection, parse_pattern])

@@ -46,8 +46,22 @@ def sentence(random, block, cohorts, depth=2):
     return f"[{operator.join(parts)}]"
 
 
-def generated_model(seed, individual="", conditioning=None, link="logit"):
-    """`individual` is a term, such as "ind", that one step gets."""
+def _flow(random, states, timing):
+    """A square step, in which animals may move again within an interval."""
+    rows = [["x" if random.random() < 0.5 else "-" for _ in range(states)] for _ in range(states)]
+    rows[0][-1], rows[-1] = "x", ["-"] * states
+    for state, row in enumerate(rows):
+        row[state if timing == "rate" or state == states - 1 or random.random() < 0.6 else random.integers(states)] = (
+            "*"
+        )
+    return "transition", "flow", ";".join(map(" ".join, rows))
+
+
+def generated_model(seed, individual="", conditioning=None, link="logit", timing=None):
+    """`individual` is a term, such as "ind", that one step gets.
+
+    `timing` adds a step of "rate"s, or one that is raised to "whole" powers; some intervals are then 0.
+    """
     random = np.random.default_rng(seed)
     states, events, occasions = int(random.integers(2, 5)), int(random.integers(2, 4)), int(random.integers(3, 5))
     age_classes, unequal = int(random.integers(1, occasions)), random.random() < 0.3
@@ -56,8 +70,18 @@ def generated_model(seed, individual="", conditioning=None, link="logit"):
         *_chain(random, "transition", states, states, 1 if unequal else 9),
         *_chain(random, "event", states, events),
     ]
+    if timing:
+        steps.insert([block for block, *_ in steps].index("event"), _flow(random, states, timing))
+        lengths = random.choice([0, 2, 3, 5] if timing == "whole" else [0, 0.3, 1.7, 4.1], occasions - 1).astype(float)
+        lengths[1] = 1
     sentences = {name: sentence(random, block, age_classes == occasions - 1) for block, name, _ in steps}
     with_free = [(name, pattern) for _, name, pattern in steps if "x" in pattern]
+    if timing:
+        with_free = [item for item in with_free if item[0] == "flow"] or with_free
+        if 0 in lengths:
+            sentences["flow"] += "+season"
+            sentences["event0"] += f"+{random.choice(['season', 'visit'])}"
+            sentences["transition0"] += f"+{random.choice(['season', 'within', 'between'])}"
     fix = []
     if individual and with_free:
         sentences[with_free[random.integers(len(with_free))][0]] += f"+{individual}"
@@ -74,9 +98,10 @@ def generated_model(seed, individual="", conditioning=None, link="logit"):
         shortcuts={"both": "f(1,2:9)+t(2)"},
         covariates={"rain": [0.5, -1.2, 2.0]},
         fix=fix,
-        per_unit_time=["transition0"] * unequal,
+        per_unit_time=["flow"] if timing else ["transition0"] * unequal,
+        rates=["flow"] * (timing == "rate"),
         sampling={
-            "intervals": tuple(random.uniform(0.4, 2, occasions - 1)),
+            "intervals": tuple(lengths if timing else random.uniform(0.4, 2, occasions - 1)),
             "covariates": ("mass",) * bool(individual),
         },
         options={"fix_first_encounter": False},

@@ -26,6 +26,7 @@ def model(
     covariates=None,
     fix=(),
     per_unit_time=(),
+    rates=(),
     sampling=None,
     options=None,
     spec=None,
@@ -48,7 +49,8 @@ def model(
                 sentences.get(name, "firste+nexte" if (block, name) == ("event", "p") else "i"), "p.toml", 7
             ),
             covariates=external,
-            per_unit_time=name in per_unit_time,
+            per_unit_time=name in per_unit_time or name in rates,
+            rate=name in rates,
         )
         for block, name, pattern in steps
     )

@@ -9,6 +9,7 @@ from functools import cache, reduce
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import expm
 
 from esurge_py.language.gemaco import parse_rule, parse_sentence
 from esurge_py.language.syntax import Term, terms
@@ -45,7 +46,13 @@ class OracleStep:
             for f in range(1, height + 1)
             if self.pattern[f - 1][to - 1] != "-"
         ]
-        self.free_rows = [row for row in self.rows if self.pattern[row.f - 1][row.to - 1] != "*"]
+        self.lengths = (step.per_unit_time and spec.sampling.intervals) or [1] * times
+        self.left_out = step.block == "initial" and not spec.initial_term
+        self.free_rows = [
+            row
+            for row in self.rows
+            if self.pattern[row.f - 1][row.to - 1] != "*" and self.lengths[row.t - 1] and not self.left_out
+        ]
         self.columns = []
         for column in self.evaluate(root, []) if self.free_rows else []:
             if rank([*self.columns, column], self.free_rows) > len(self.columns):
@@ -91,6 +98,8 @@ class OracleStep:
         }
         if term.keyword in single:
             return [single[term.keyword]]
+        if term.keyword is None and term.name not in self.spec.shortcuts:
+            return self.seasonal(term.name)
         if term.keyword is None:
             own = self.evaluate(parse_sentence(self.spec.shortcuts[term.name]).root, left)
             return [added([own[k - 1] for k in level if k <= len(own)]) for level in levels(term, len(own))]
@@ -100,7 +109,45 @@ class OracleStep:
 
         return [lambda row, level=level: value(row) in level for level in levels(term, self.sizes[term.keyword])]
 
+    def seasonal(self, name):
+        intervals, transition = self.spec.sampling.intervals, self.step.block == "transition"
+        season, visit = [1], [1]
+        for length in intervals:
+            season.append(season[-1] + (length > 0))
+            visit.append(1 if length else visit[-1] + 1)
+        if name in ("within", "between"):
+            return [lambda row: (intervals[row.t - 1] > 0) == (name == "between")]
+        level = season if name == "season" else visit
+        return [
+            lambda row, k=k: level[row.t - 1] == k and not (transition and intervals[row.t - 1] == 0)
+            for k in range(1, max(level) + 1 - transition)
+        ]
+
     def matrix(self, betas, t, a, g, xind, ind):
+        signs = np.array(self.pattern)
+        if self.left_out:
+            return (signs != "-") * 1.0
+        once, length = self.cells(betas, t, a, g, xind, ind), self.lengths[t - 1]
+        if self.step.rate:
+            return expm((once - np.diag(once.sum(axis=1))) * length)
+        once += (signs == "*") * (1 - once.sum(axis=1, keepdims=True))
+        if set(self.lengths) == {1}:
+            return once
+        square, free = len(signs) == len(signs.T), ~np.isin(signs, ["-", "*"])
+        if square and all(value == int(value) for value in self.lengths):
+            # States that lead to no free cell, such as the newly dead, change once in an interval.
+            ended = np.linalg.matrix_power(np.eye(len(signs)) + (signs != "-"), len(signs)) @ free.sum(axis=1) == 0
+            raised = np.linalg.matrix_power(np.where(ended[:, None], np.eye(len(signs)), once), int(length))
+            return np.where(ended[:, None], once, raised)
+        for f in np.flatnonzero(free.any(axis=1)):
+            pair = np.flatnonzero(signs[f] != "-").tolist()
+            stay = f if square and f in pair else pair[0] if pair[1] == len(signs.T) - 1 else free[f].argmax()
+            staying = once[f, stay] ** length
+            once[f, pair] = [staying if to == stay else 1 - staying for to in pair]
+        return once
+
+    def cells(self, betas, t, a, g, xind, ind):
+        """The probabilities or rates of the free cells."""
         result = np.zeros(self.step.pattern.shape)
         for f, signs in enumerate(self.pattern):
             fixed, weights = {}, {}
@@ -114,14 +161,13 @@ class OracleStep:
                 else:
                     parts = zip(betas, self.random, self.columns, strict=True)
                     weights[to] = sum((beta**2 if random else beta) * column(row) for beta, random, column in parts)
-            if self.spec.link == "logit":
+            if self.step.rate:
+                weights = {to: math.exp(value) for to, value in weights.items()}
+            elif self.spec.link == "logit":
                 total = 1 + sum(map(math.exp, weights.values()))
                 weights = {to: (1 - sum(fixed.values())) * math.exp(value) / total for to, value in weights.items()}
-            power = self.spec.sampling.intervals[t - 1] if self.step.per_unit_time else 1
-            for to, probability in (fixed | weights).items():
-                result[f, to] = probability**power
-            if "*" in signs:
-                result[f, signs.index("*")] = 1 - result[f].sum()
+            for to, value in (fixed | weights).items():
+                result[f, to] = value
         return result
 
 

@@ -5,25 +5,31 @@ from dataclasses import replace
 import numpy as np
 
 from esurge_py.design.arrays import Floats
-from esurge_py.design.link.probabilities import design_matrix
+from esurge_py.design.link.probabilities import design_matrix, generalized_logit
+from esurge_py.design.link.units import natural_predictors
 from esurge_py.design.model import REFERENCE, Design
 
 _DEVIATION = 0.5  # not 0, where the gradient by an SD is always zero
 
 
 def starting_coefficients(design: Design) -> Floats:
-    """The model's fixed and starting values; elsewhere, those that share each row equally among its cells."""
+    """The model's fixed and starting values; elsewhere, those that share each row equally over a typical interval."""
     given = np.array([beta.fixed or beta.value is not None for beta in design.betas], dtype=bool)
     coefficients = design.coefficients(np.array([beta.value or 0.0 for beta in design.betas]))
     for beta in np.flatnonzero(design.random & ~given):
         coefficients[beta] = _DEVIATION
-    if design.spec.link == "identity" and not given.all():
-        links = design.links
-        cells = links.open & (links.predictor != REFERENCE)
-        share = (links.mass / np.maximum(np.add.reduceat(links.open * 1, links.start[:-1]), 1))[links.row]
-        matrix = design_matrix(design)[links.predictor[cells]]
-        wanted = share[cells] - matrix @ coefficients - design.terms.offset[links.predictor[cells]]
-        coefficients[~given] = np.linalg.lstsq(matrix[:, ~given], wanted)[0]
+    links, origin = design.links, natural_predictors(design)
+    cells = links.open & (links.predictor != REFERENCE)
+    if design.spec.link == "identity":
+        wanted = generalized_logit(links, origin[links.predictor])
+    else:
+        wanted, cells = origin[links.predictor], cells & (links.stay[links.row] >= 0)
+    if cells.any() and not given.all():
+        chosen, unset = links.predictor[cells], ~given & ~design.random
+        matrix = design_matrix(design, np.eye(1, len(design.features))[0])[chosen]
+        scale = np.maximum(np.abs(matrix[:, unset]).max(axis=0), 1e-300)
+        gap = wanted[cells] - design_matrix(design)[chosen] @ coefficients - design.terms.offset[chosen]
+        coefficients[unset] = np.linalg.lstsq(matrix[:, unset] / scale, gap)[0] * matrix[:, unset].any(axis=0) / scale
     return coefficients
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from esurge_py.design.arrays import Floats, classify
 from esurge_py.design.betas.starting_values import starting_coefficients
 from esurge_py.design.link.probabilities import design_matrix, predictors, probabilities
+from esurge_py.design.link.units import natural_predictors, typical_probabilities
 from esurge_py.design.model import REFERENCE, Design, Feature
 from esurge_py.design.parameters import step_cells
 
@@ -47,14 +48,14 @@ def transfer(source: Design, coefficients: Floats, target: Design) -> Transfer:
 def _same_setting(source: Design, target: Design) -> bool:
     def setting(design: Design) -> tuple:
         spec = design.spec
-        return spec.conditioning, spec.sampling, [step.per_unit_time for step in spec.steps]
+        return spec.conditioning, spec.initial_term, spec.sampling, [step.per_unit_time for step in spec.steps]
 
     return setting(source) == setting(target)
 
 
 def _cell_signs(design: Design, step: int) -> tuple:
     layout = design.steps[step].layout
-    extent = layout.step.block, layout.step.pattern.shape, layout.groups, layout.times
+    extent = layout.step.block, layout.step.rate, layout.step.pattern.shape, layout.groups, layout.times
     return extent, layout.rows.tolist(), layout.columns.tolist(), layout.free.tolist()
 
 
@@ -83,9 +84,11 @@ def _fit_step(source: Design, other: int, coefficients: Floats, target: Design, 
     scale = np.maximum(np.abs(matrix).max(axis=0, initial=0), 1e-300)
     result[own] = np.linalg.lstsq(matrix / scale, np.concatenate(goals))[0] / scale
     same_slopes = np.allclose(matrix[len(goals[0]) :] @ result[own], np.concatenate([[], *goals[1:]]), rtol=1e-6)
-    if same_slopes and np.allclose(probabilities(target, result)[new], wanted[old], rtol=0, atol=1e-7):
+    reached, given = typical_probabilities(target, result)[new], typical_probabilities(source, coefficients)[old]
+    if same_slopes and np.allclose(reached, given, rtol=0, atol=1e-7):
         return True
-    goals[0] = np.clip(goals[0], -_EXTREME, _EXTREME)
+    low, high = (natural_predictors(target, end)[target.links.predictor[new[cells]]] for end in (-_EXTREME, _EXTREME))
+    goals[0] = np.clip(goals[0], low, high)
     result[own] = np.linalg.lstsq(matrix / scale, np.concatenate(goals))[0] / scale
     return False
 
@@ -100,7 +103,7 @@ def _link_values(source: Design, coefficients: Floats, values: Floats, target: D
     if target.spec.link == "identity":
         return values.copy()
     reference = links.start[1:][links.row] - 1
-    odds = np.log(np.clip(values, 1e-12, None) / np.clip(values[reference], 1e-12, None))
+    odds = np.log(np.clip(values, 1e-12, None) / np.where(links.is_rate, 1, np.clip(values[reference], 1e-12, None)))
     if source.spec.link == "identity":
         return odds
     return np.where(links.open & links.open[reference], predictors(source, coefficients)[links.predictor], odds)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from esurge_py.design.link.probabilities import block_matrices
+from esurge_py.design.link.probabilities import block_matrices, possible_slots
 from esurge_py.design.model import Design
 from esurge_py.errors import InputError, Source
 from esurge_py.language.gepat import COMPLEMENT, ZERO
@@ -32,7 +32,7 @@ def check_last_occasion(design: Design) -> None:
     if not spec.sampling.live_dead:
         return
     group, age = (axis.ravel() for axis in np.indices((len(spec.sampling.groups), min(design.age_classes, last))))
-    possible, time = (design.links.fixed != 0).astype(float), np.full(len(age), last)
+    possible, time = possible_slots(design), np.full(len(age), last)
     moves = block_matrices(design, possible, "transition", group, age, time - 1)
     if (moves @ block_matrices(design, possible, "event", group, age + 1, time))[:, :, 1:-1].any():
         problem = f"with live-dead pairs nobody is seen alive on occasion {last + 1}, but model '{spec.name}' allows it"

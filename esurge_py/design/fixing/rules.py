@@ -20,9 +20,11 @@ class Fixed(NamedTuple):
     real: bool = False
     place: Place = Place()
 
-    def on_real_scale(self, link: Link) -> float | None:
+    def on_real_scale(self, link: Link, rate: bool) -> float | None:
         if self.value is None or self.real or link == "identity":
             return self.value
+        if rate:
+            return math.log(self.value) if self.value else None
         return math.log(self.value / (1 - self.value)) if 0 < self.value < 1 else None
 
 
@@ -44,8 +46,19 @@ def fixed_by_number(spec: ModelSpec, rules: Sequence[FixRule], drafts: Sequence[
             if not 1 <= rule.target[0] <= rule.target[-1] <= total:
                 problem = f"there is no such beta: the model has {total}"
                 raise InputError(problem, "`esurge check` lists them by number.", place)
+            for draft in drafts:
+                if any(0 < number - draft.first_beta <= len(draft.names) for number in rule.target):
+                    _check_value(rule, draft)
             fixed |= {number - 1: Fixed(rule.value, rule.real, place) for number in rule.target}
     return fixed
+
+
+def _check_value(rule: FixRule, draft: Draft) -> None:
+    if rule.value > 1 and not rule.real and not draft.step.rate:
+        value = rule.source.text.rpartition("=")[2].strip()
+        start = rule.source.text.rindex(value)
+        remedy = f"For a value on the real scale, write real({value})."
+        raise InputError("a probability lies between 0 and 1", remedy, rule.source.place(start, start + len(value)))
 
 
 def pin_phrases(spec: ModelSpec, rules: Sequence[FixRule], drafts: Sequence[Draft]) -> dict[str, np.ndarray]:
@@ -58,9 +71,14 @@ def pin_phrases(spec: ModelSpec, rules: Sequence[FixRule], drafts: Sequence[Draf
         if not isinstance(rule.target, Selection):
             continue
         draft = drafts[find_step(spec, rule.target.step, rule.source)]
+        _check_value(rule, draft)
         rows = draft.touched_by(rule.target.phrase)
         if not rows.any():
             remedy = f"Check its levels against the pattern of step {draft.step.name}; a '*' cell cannot be fixed."
+            if draft.step.block == "initial" and not spec.initial_term:
+                remedy = "With initial_term = false the initial steps have nothing to fix: remove the rule."
+            elif not draft.space.layout.timing.lengths.all():
+                remedy += " Intervals of 0 need no rule."
             raise InputError("this rule touches no free cell", remedy, rule.source.place(0, len(rule.source.text)))
         draft.pinned[rows] = np.nan if rule.real else rule.value
         draft.offset[rows] = rule.value if rule.real else np.nan
@@ -84,7 +102,10 @@ def apply_fixed(draft: Draft, fixed: dict[int, Fixed]) -> None:
             raise InputError(problem, "Fix it on the real scale, as in real(0).", entry.place)
         rows, coefficients = draft.rows_of(beta)
         rows, coefficients = rows[~by_phrase[rows]], coefficients[~by_phrase[rows]]
-        if entry.value in (0, 1):
+        if entry.value == 0 and draft.step.rate and (coefficients < 0).any():
+            problem = f"beta {draft.first_beta + beta + 1}, {draft.names[beta]}, would make some rates infinite"
+            raise InputError(problem, "For no effect, fix it to real(0).", entry.place)
+        if entry.value == 0 or (entry.value == 1 and not draft.step.rate):
             upward = (coefficients > 0) == (entry.value == 1)
             draft.certain[rows[upward]] = True
             impossible[rows[~upward]] = True

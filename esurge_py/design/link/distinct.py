@@ -8,6 +8,7 @@ from esurge_py.design.arrays import Floats, Integers, classify, starts_of
 from esurge_py.design.betas.dependence import row_hashes
 from esurge_py.design.betas.random_effects import Effects
 from esurge_py.design.betas.step_matrix import Draft
+from esurge_py.design.intervals import SQUARINGS
 from esurge_py.design.model import REFERENCE, Feature, Links, StepDesign, Terms
 from esurge_py.design.sentences.columns import Monomials
 from esurge_py.errors import InputError
@@ -23,7 +24,7 @@ class Assembler:
         self._spec, self._betas, self._monomials, self._effects = spec, betas, monomials, effects
         self.features = {Feature(): 0}
         self._terms: list[Terms] = []
-        self._rows: list[tuple[Integers, Floats, Floats, Integers, Floats]] = []
+        self._rows: list[Links] = []  # with widths in place of starts
         self._pinned, self._certain = np.full(1, np.nan), np.zeros(1, dtype=bool)  # by predictor
         self._slots = 0
 
@@ -41,15 +42,13 @@ class Assembler:
         self._certain = np.append(self._certain, draft.certain[first])
 
         predictor_of = predictor_of.reshape(len(space.first), space.cells)
-        power = np.ones(len(space.first))
-        if layout.step.per_unit_time and self._spec.sampling.intervals:
-            power = np.array(self._spec.sampling.intervals)[space.time]
-        matrix, examples = classify(np.column_stack([predictor_of, power.view(np.int64)]))
+        lengths = layout.timing.lengths[space.time]
+        matrix, examples = classify(np.column_stack([predictor_of, lengths.view(np.int64)]))
         matrix_of = np.full(layout.shape, -1)
         matrix_of[layout.contexts] = matrix[space.class_of]
-        slot_of = self._link_rows(draft, predictor_of[examples], power[examples])
+        slot_of = self._link_rows(draft, predictor_of[examples], lengths[examples])
         context, cell = np.divmod(first[draft.pinned[first] != 0], max(space.cells, 1))
-        return StepDesign(layout, matrix_of, slot_of, space.first[context] * space.cells + cell)
+        return StepDesign(layout, matrix_of, slot_of, space.first[context] * space.cells + cell, lengths[examples])
 
     def _step_terms(self, number: int, draft: Draft, first: Integers, predictor_of: Integers) -> Terms:
         wanted = np.zeros(draft.space.size, dtype=bool)
@@ -70,27 +69,52 @@ class Assembler:
         offset = np.nan_to_num(draft.offset[first])
         return Terms(predictor_of[entries.row], coefficient[entries.column], features[kinds], entries.value, offset)
 
-    def _link_rows(self, draft: Draft, predictor_of: Integers, power: Floats) -> Integers:
+    def _link_rows(self, draft: Draft, predictor_of: Integers, lengths: Floats) -> Integers:
         """Number the step's distinct pattern rows, those of one width at a time. Returns each cell's slot."""
-        layout = draft.space.layout
+        layout, timing = draft.space.layout, draft.space.layout.timing
+        if timing.compound:
+            lengths = lengths / 2**SQUARINGS if layout.step.rate else np.minimum(lengths, 1)
         slot_of = np.empty_like(predictor_of)
         order = np.lexsort((~layout.free, layout.rows))
         width_of = np.bincount(layout.rows)[layout.rows[order]]
         for width in np.unique(width_of).tolist():
-            if width > 2 and layout.step.per_unit_time:
-                problem = f"step {draft.step.name} is per unit time, but a row of it has several free cells"
-                remedy = "Keep survival in a step of its own, and mark only that one."
-                raise InputError(problem, remedy, layout.step.pattern.source.place())
             cells = order[width_of == width].reshape(-1, width)
             rows = predictor_of[:, cells].reshape(-1, width)
-            powers = np.repeat(power if width == 2 else np.ones_like(power), len(cells))
-            classes, first = classify(np.column_stack([rows[:, :-1], powers.view(np.int64)]))
+            stays = (layout.columns == timing.stay[layout.rows])[cells] & (width > 1)
+            stay = np.tile(np.where(stays.any(axis=1), stays.argmax(axis=1), -1), len(predictor_of))
+            power = np.repeat(lengths if width > 1 else np.ones_like(lengths), len(cells))
+            classes, first = classify(np.column_stack([rows[:, :-1], stay, power.view(np.int64)]))
             slots = self._slots + classes[:, None] * width + np.arange(width)
             slot_of[:, cells] = slots.reshape(len(predictor_of), *cells.shape)
-            mass, fixed = self._fixed_slots(draft, rows[first])
-            self._rows.append((np.full(len(first), width), mass, powers[first], rows[first].ravel(), fixed.ravel()))
-            self._slots += len(first) * width
+            self._add_rows(draft, rows[first], stay[first], power[first])
         return slot_of
+
+    def _add_rows(self, draft: Draft, rows: Integers, stay: Integers, power: Floats) -> None:
+        """`rows` holds predictors, and `stay` a position in each row or -1."""
+        (count, width), rate = rows.shape, draft.step.rate and rows.shape[1] > 1
+        if draft.step.block == "initial" and not self._spec.initial_term:
+            mass, fixed = np.zeros(count), np.ones(rows.shape)
+        else:
+            mass, fixed = (np.ones(count), self._fixed_rates(rows)) if rate else self._fixed_slots(draft, rows)
+        still = power == 0
+        mass[still], fixed[still] = 0, np.eye(width)[stay[still]]
+        links = Links(
+            start=np.full(count, width),
+            mass=mass,
+            rate=rate & ~still,
+            stay=np.where((stay < 0) | still, -1, self._slots + width * np.arange(count) + stay),
+            power=np.where((stay < 0) | still, 1.0, power),
+            typical=np.full(count, draft.space.layout.timing.typical),
+            predictor=rows.ravel(),
+            fixed=fixed.ravel(),
+        )
+        self._rows.append(links)
+        self._slots += rows.size
+
+    def _fixed_rates(self, rows: Integers) -> Floats:
+        fixed = self._pinned[rows]
+        fixed[:, -1] = np.maximum(np.exp(-fixed[:, :-1].sum(axis=1)), 1e-300)  # staying is never impossible
+        return fixed
 
     def _fixed_slots(self, draft: Draft, rows: Integers) -> tuple[Floats, Floats]:
         fixed, certain = self._pinned[rows], self._certain[rows]
@@ -112,5 +136,5 @@ class Assembler:
         return Terms(predictor, coefficient, feature, value, np.append(0.0, offset))
 
     def links(self) -> Links:
-        widths, mass, power, predictor, fixed = map(np.concatenate, zip(*self._rows, strict=True))
-        return Links(starts_of(widths), mass, power, predictor, fixed)
+        widths, *rest = (np.concatenate([getattr(part, f.name) for part in self._rows]) for f in fields(Links))
+        return Links(starts_of(widths), *rest)

@@ -8,10 +8,10 @@ import numpy as np
 
 from esurge_py import limits
 from esurge_py.design.arrays import Integers
-from esurge_py.design.sentences.names import find_name
 from esurge_py.design.sentences.rows import RowSpace
 from esurge_py.errors import InputError, Place, Source, suggestion
 from esurge_py.language.syntax import Item, Term
+from esurge_py.project.names import find_name
 from esurge_py.project.spec import Sampling
 
 

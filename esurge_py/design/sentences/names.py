@@ -4,9 +4,11 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from esurge_py import limits
+from esurge_py.design.sentences.seasons import SEASON_SHORTCUTS, season_phrase
 from esurge_py.errors import InputError, Source, suggestion
 from esurge_py.language.gemaco import parse_sentence
 from esurge_py.language.syntax import KEYWORDS, Node, Sentence, Term, terms
+from esurge_py.project.names import find_name
 from esurge_py.project.spec import Covariate, ModelSpec, Step
 
 
@@ -15,12 +17,6 @@ class Factor(NamedTuple):
 
     name: str
     values: tuple[str, ...]  # per group
-
-
-def find_name(name: str, known: Iterable[str]) -> str | None:
-    """The known name spelt exactly so, or else the only one that differs in letter case alone."""
-    alike = [item for item in known if item.casefold() == name.casefold()]
-    return name if name in alike else alike[0] if len(alike) == 1 else None
 
 
 def find_step(spec: ModelSpec, name: str, source: Source) -> int:
@@ -90,6 +86,8 @@ class Scope:
         name = find_name(term.name, {**factors, **shortcuts})
         if name is None:
             place = source.place(term.start, term.start + len(term.name))
+            if term.name.lower() in SEASON_SHORTCUTS and 0 in (self.spec.sampling.intervals or ()):
+                return parse_sentence(Source(season_phrase(term.name.lower(), self.step, self.spec.sampling, place)))
             raise InputError(f"'{term.name}' is neither a keyword nor a shortcut", self._hint(term.name), place)
         return parse_sentence(shortcuts[name]) if name in shortcuts else Factor(name, factors[name])
 
@@ -98,6 +96,8 @@ class Scope:
             return f"For the covariate, write x({name})."
         if find_name(name, self.spec.sampling.covariates):
             return f"For the individual covariate, write xind({name})."
+        if name.lower() in SEASON_SHORTCUTS:
+            return "Give `seasons` under [data], or define it under [shortcuts]."
         hint = suggestion(name, [*self.spec.shortcuts, *self.spec.sampling.factors, *KEYWORDS])
         return hint if hint.startswith("Did") else f"Define it under [shortcuts]. {hint}"
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from esurge_py import limits
 from esurge_py.design.arrays import Flags, Integers, classify
+from esurge_py.design.intervals import Timing, step_timing
 from esurge_py.language.gepat import COMPLEMENT, ZERO
 from esurge_py.project.spec import ModelSpec, Step
 
@@ -20,12 +21,13 @@ class Layout:
     step: Step
     rows: Integers  # (cells,)
     columns: Integers  # (cells,)
-    free: Flags  # (cells,); false for '*'
+    free: Flags  # (cells,); false for '*', and for an initial step that the likelihood leaves out
     groups: int
     ages: int
     times: int
     row_names: tuple[str, ...]
     column_names: tuple[str, ...]
+    timing: Timing
 
     @classmethod
     def of(cls, spec: ModelSpec, step: Step, age_classes: int) -> "Layout":
@@ -36,8 +38,9 @@ class Layout:
         times = occasions - (step.block == "transition")
         size = groups * min(ages, times) * times
         limits.enforce("design rows", size, limits.DESIGN_ROWS, _TOO_LARGE, step.sentence.place())
-        free = signs[rows, columns] != COMPLEMENT
-        return cls(step, rows, columns, free, groups, ages, times, *_side_names(spec, step))
+        free = (signs[rows, columns] != COMPLEMENT) & (spec.initial_term or step.block != "initial")
+        timing = step_timing(step, spec.sampling)
+        return cls(step, rows, columns, free, groups, ages, times, *_side_names(spec, step), timing)
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -79,6 +82,7 @@ class RowSpace:
     """The rows that the given keywords can tell apart: row = context class * cells + cell.
 
     A sentence with no `g` is thus evaluated once, not once per group, and likewise for age and time.
+    Over an interval of 0 nothing happens, so no row is free there.
     """
 
     def __init__(self, layout: Layout, keywords: frozenset[str]) -> None:
@@ -87,13 +91,14 @@ class RowSpace:
         by_age = bool(keywords & {"a", "c", "trueage"})
         age_key = age if by_age else (age > 0) * bool(keywords & {"firste", "nexte"})
         key = (group * bool(keywords & {"g", "trueage"}) * layout.ages + age_key) * layout.times
-        self.class_of, self.first = classify(key + time * bool(keywords & {"t", "c"}))
+        lasts, self.by_time = layout.timing.lengths > 0, bool(keywords & {"t", "c"})
+        self.class_of, self.first = classify(key + (time if self.by_time else lasts[time]))
         self.group, self.age, self.time = group[self.first], age[self.first], time[self.first]
         self.cells = len(layout.rows)
         self.size = len(self.first) * self.cells
         place = layout.step.sentence.place()
         limits.enforce("design rows", self.size, limits.DESIGN_ROWS, _TOO_LARGE, place)
-        self.free: Flags = np.tile(layout.free, len(self.first))
+        self.free: Flags = np.outer(lasts[self.time], layout.free).ravel()
 
     def groups_of(self, rows: Integers) -> Integers:
         """The groups in which any of these rows stands."""
