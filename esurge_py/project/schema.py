@@ -25,7 +25,7 @@ class Table(Struct, frozen=True, kw_only=True):
 
 class DataTable(DataOptions, frozen=True, kw_only=True):
     intervals: tuple[Length, ...] | None = None
-    seasons: Count | tuple[Count, ...] | None = None  # the occasions in each season
+    seasons: tuple[Count, ...] | None = None  # the occasions in each season
     age_at_marking: tuple[Whole, ...] | None = None
 
 

@@ -8,12 +8,11 @@ from typing import Literal
 from msgspec import Struct, field
 
 from esurge_py.errors import Source
+from esurge_py.esurge_formats.codes import BLOCKS as BLOCKS
+from esurge_py.esurge_formats.codes import Block as Block
+from esurge_py.esurge_formats.codes import Conditioning as Conditioning
+from esurge_py.esurge_formats.codes import Link as Link
 from esurge_py.language.gepat import Pattern
-
-Block = Literal["initial", "transition", "event"]
-Conditioning = Literal["first capture", "first occasion", "seen once"]
-Link = Literal["logit", "identity"]
-BLOCKS: tuple[Block, ...] = ("initial", "transition", "event")
 
 
 class Sampling(Struct, frozen=True, kw_only=True):
