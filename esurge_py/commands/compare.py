@@ -7,14 +7,12 @@ from pathlib import Path
 from msgspec.structs import replace
 
 from esurge_py.analysis.multimodel import comparison
-from esurge_py.analysis.multimodel.ranking import CRITERIA, Criterion, model_table
+from esurge_py.analysis.multimodel.ranking import CRITERIA, RANKING, Criterion, model_table
 from esurge_py.commands.shared.arguments import names_of, number_between, one_of
 from esurge_py.commands.shared.output import Output
 from esurge_py.commands.shared.results import Results, known_name
 from esurge_py.errors import InputError, suggestion
 from esurge_py.estimation.fit import Fit
-
-RANKING = ("model", "rank", "deviance", "qaic", "qaicc", "delta", "weight")
 
 
 def compare(

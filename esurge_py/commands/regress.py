@@ -4,14 +4,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import get_args
 
-import numpy as np
-
-from esurge_py.analysis.derived.uncertainty import covariance_table
-from esurge_py.analysis.estimates import cell_columns, name_columns
-from esurge_py.analysis.regression import least_squares
-from esurge_py.analysis.regression.covariates import matched_covariates
-from esurge_py.analysis.regression.least_squares import Scale
-from esurge_py.analysis.table import Table
+from esurge_py.analysis.regression.findings import blank_findings, regression_findings
+from esurge_py.analysis.regression.least_squares import Scale, selected_responses
 from esurge_py.commands.shared.arguments import names_of, number_between, one_of
 from esurge_py.commands.shared.output import Output
 from esurge_py.commands.shared.results import Results
@@ -57,35 +51,12 @@ def regress(
         raise InputError(f"--{unused[0]} goes with --covariates FILE", "Add it, or leave both out for the blank table.")
     opened = Results(results, model)
     inference = Inference(opened.one(), c_hat)
-    design, responses = inference.design, least_squares.selected_responses(inference, Source(selection), drop_boundary)
-    identity, estimates = cell_columns(design, responses.first), responses.estimates
-    settings = {"model": inference.fit.name, "c_hat": inference.c_hat}
-    warnings = [*opened.warnings, *responses.warnings]
+    responses = selected_responses(inference, Source(selection), drop_boundary)
     if covariates is None:
-        blank = (
-            identity | name_columns(design, responses.first) | {"estimate": estimates.value, "status": estimates.status}
-        )
-        note = "Save this table with --out FILE, add a column for each covariate, and give it as --covariates FILE."
-        return _BlankTable({"estimates": Table.of(blank)}, settings, (note,), tuple(warnings)).made_from(results)
-    values, covariance, about = least_squares.response_moments(inference, responses, scale, ridge or 0)
-    matched = matched_covariates(read_table(Path(covariates)), design, responses, use)
-    rounds = least_squares.backward_selection(values, covariance, matched.covariates, alpha if backward else 1)
-    final = rounds[-1]
-    used = {"response": values, "se": np.sqrt(np.diag(covariance)), "fitted": final.fitted, "status": estimates.status}
-    tables = {
-        "coefficients": final.table(),
-        **({"backward_selection": least_squares.rounds_table(rounds)} if backward else {}),
-        "estimates": Table.of(identity | used | {"line": matched.lines}),
-        "covariance": covariance_table(final.terms, final.covariance),
-    }
-    settings |= {
-        "scale": scale,
-        "ridge": ridge or 0.0,
-        "drop_boundary": drop_boundary,
-        "mean_square": final.mean_square,
-    }
-    note = (
-        f"Model '{inference.fit.name}', on the {scale} scale. The errors are scaled by the residual mean square, "
-        f"{final.mean_square:.4g} on {final.df} df."
-    )
-    return Output(tables, settings, (note,), (*warnings, *about, *matched.warnings)).made_from(results, covariates)
+        found = blank_findings(inference, responses)
+    else:
+        table, level = read_table(Path(covariates)), alpha if backward else None
+        found = regression_findings(inference, responses, table, use, scale, ridge or 0.0, level)
+    values = found.values | ({"drop_boundary": drop_boundary} if covariates else {})
+    kind, warnings = Output if covariates else _BlankTable, (*opened.warnings, *responses.warnings, *found.warnings)
+    return kind(found.tables, values, found.notes, warnings).made_from(results, *filter(None, [covariates]))

@@ -1,25 +1,22 @@
 """A simulation study: fit every model to many simulated data sets."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
 from esurge_py.analysis.multimodel.ranking import CRITERIA, Criterion
 from esurge_py.analysis.table import Table
 from esurge_py.commands.shared.arguments import Starts, names_of, one_of, with_options
-from esurge_py.commands.shared.output import Output
 from esurge_py.commands.shared.replicates import Replicated, require_a_fit, run_options, saved
 from esurge_py.commands.simulate import open_scenario
 from esurge_py.design.build import build_design
-from esurge_py.errors import EsurgeError, InputError
-from esurge_py.project.load import Project
-from esurge_py.project.spec import ModelSpec
+from esurge_py.errors import EsurgeError
 from esurge_py.reports.terminal import output_text
 from esurge_py.runs.replicates import Runner
 from esurge_py.runs.workload import light_replicates
 from esurge_py.simulation.jobs import StudyJob
-from esurge_py.simulation.refits import Refit, deviation_notes, label_notes, refit_warnings
-from esurge_py.simulation.study import Study, StudyReplicate, started_from_truth
+from esurge_py.simulation.refits import Refit
+from esurge_py.simulation.study import Study, StudyReplicate, check_models, started_from_truth
 
 _SCREENFUL = 60
 
@@ -63,7 +60,8 @@ def study(
     one_of("criterion", criterion, list(CRITERIA))
     scenario = open_scenario(project, from_fit, seed)
     truth, count = scenario.truth, replicates or scenario.replicates
-    specs = [with_options(spec, starts=starts, hessian=hessian) for spec in _chosen(scenario.project, names_of(model))]
+    specs = [with_options(spec, starts=starts, hessian=hessian) for spec in scenario.project.select(names_of(model))]
+    check_models(specs)
     example = truth.replicate(scenario.seed, 1)
     designs = tuple(
         replace(build_design(spec, example), covariate_means=truth.design.covariate_means) for spec in specs
@@ -78,37 +76,7 @@ def study(
     require_a_fit([refit for replicate in done for refit in replicate.refits])
 
     summary = Study(designs, truth, done, criterion)
-    tables, ranked = summary.summaries(), int(summary.ranked.sum())
-    values = {"replicates": count, "ranked": ranked, "seed": scenario.seed, "criterion": criterion}
-    values |= {column: sum(tables["models"][column]) for column in ("failed", "not_converged")}
-    notes = [f"{count} data sets from {scenario.description}, seed {scenario.seed}; ranked by {CRITERIA[criterion]}."]
-    warnings = [*scenario.warnings, *(f"model '{d.spec.name}': {text}" for d in designs for text in d.warnings)]
-    notes += [*(f"The data are {text}." for text in scenario.overdispersion), *deviation_notes(designs)]
-    if (c_hat := specs[0].options.c_hat) != (simulated := max(truth.c_hat, 1)):
-        warnings.append(
-            f"the data have a c-hat of {simulated:g}, but intervals and ranks use {c_hat:g}, which distorts coverage "
-            "and selection; to make them agree, give one `c_hat`, under [fit]"
-        )
-    for name, refits in summary.refits.items():
-        notes += label_notes(name, refits)
-        warnings += refit_warnings(name, refits)
-    if ranked < count:
-        warnings.append(
-            f"selection and importance use only the {ranked} replicates in which all models could be ranked"
-        )
-    output = Output(tables, values, tuple(notes), tuple(warnings))
+    found = summary.findings(scenario.seed, scenario.description, scenario.overdispersion)
+    output = replace(found, warnings=(*scenario.warnings, *found.warnings))
     files = {f"replicate-{name}": table for name, table in summary.replicate_tables().items()}
     return _StudyOutput(**vars(saved(output, folder, files, runner.reused))).made_from(project)
-
-
-def _chosen(project: Project, names: Sequence[str]) -> tuple[ModelSpec, ...]:
-    specs = project.select(names)
-    chosen = {spec.name for spec in specs}
-    for spec in specs:
-        if isinstance(spec.start, str) and spec.start not in chosen:
-            problem = f"model '{spec.name}' starts from '{spec.start}', which is not in the study"
-            raise InputError(problem, "Name that model too, with --model.", spec.origin.place())
-        if spec.options.c_hat != specs[0].options.c_hat:
-            problem = f"models '{specs[0].name}' and '{spec.name}' differ in their c_hat, so they cannot be ranked"
-            raise InputError(problem, "Give one `c_hat`, under [fit].", spec.origin.place())
-    return specs

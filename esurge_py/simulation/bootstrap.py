@@ -1,23 +1,68 @@
 """Sum up a bootstrap: standard errors and percentile intervals."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
-from esurge_py.analysis.estimates import cell_columns
-from esurge_py.analysis.table import Table
+from esurge_py.analysis.estimates import cell_columns, unit_notes
+from esurge_py.analysis.table import Findings, Table
 from esurge_py.design.parameters import describe_cell, reduced_cells
 from esurge_py.errors import some_of
 from esurge_py.estimation.inference import Estimates, Inference
-from esurge_py.simulation.refits import Refit, Values, mean_and_sd, quantiles, stacked
+from esurge_py.simulation.refits import (
+    Refit,
+    Values,
+    deviation_notes,
+    label_notes,
+    mean_and_sd,
+    quantiles,
+    refit_warnings,
+    stacked,
+)
 from esurge_py.simulation.study import beta_labels
 
+Method = Literal["parametric", "animals"]
+METHODS = {"parametric": "simulated from the fit", "animals": "of animals resampled within their groups"}
+_FEW = 200  # replicates; with fewer, under five lie beyond each end of an interval
 _LIMITS = {"lower": 0.025, "upper": 0.975}
 _FAR = 1e100  # stands for infinity, between which and a number no quantile can be interpolated
 
 
-def bootstrap_tables(inference: Inference, refits: Sequence[Refit]) -> dict[str, Table]:
+def bootstrap_findings(inference: Inference, refits: Sequence[Refit], method: Method, seed: int) -> Findings:
+    fit, replicates = inference.fit, len(refits)
+    tables = _tables(inference, refits)
+    values: dict[str, Any] = {"model": fit.name, "method": method, "replicates": replicates, "seed": seed}
+    values["failed"] = sum(refit.error is not None for refit in refits)
+    values["not_converged"] = sum(refit.converged is False for refit in refits)
+    notes = [f"Model '{fit.name}': 95% percentile intervals from {replicates} data sets {METHODS[method]}."]
+    warnings = [*refit_warnings(fit.name, refits), *_limitations(inference, method, replicates)]
+    if method == "parametric" and fit.c_hat > 1:
+        notes.append(f"The data were simulated with the fit's c-hat of {fit.c_hat:g}.")
+    notes += unit_notes(inference.design, tables["parameters"]["step"])
+    notes += [*deviation_notes([inference.design]), *label_notes(fit.name, refits)]
+    warnings += _boundary_warnings(tables["betas"])
+    return Findings(tables, values, tuple(notes), tuple(warnings))
+
+
+def _limitations(inference: Inference, method: Method, replicates: int) -> list[str]:
+    resampled = method == "animals"
+    cases = {
+        f"the ends of the intervals are rough with fewer than {_FEW} replicates": replicates < _FEW,
+        "resampling treats animals as independent, so the fit's c-hat is not applied": (
+            resampled and inference.c_hat > 1
+        ),
+        "resampling keeps the groups, so the intervals leave out the variation of the group random effect": (
+            resampled and bool(inference.design.group_levels)
+        ),
+        "a bootstrap interval is too narrow for an estimate on the boundary; `esurge profile` gives a sound one": (
+            "boundary" in inference.reported.status
+        ),
+    }
+    return [text for text, applies in cases.items() if applies]
+
+
+def _tables(inference: Inference, refits: Sequence[Refit]) -> dict[str, Table]:
     design = inference.design
     cells = reduced_cells(design)
     parameters = _spread(inference.reported.take(cells.slot), [refit.parameters for refit in refits])
@@ -48,7 +93,7 @@ def _beta_spread(inference: Inference, refits: Sequence[Refit]) -> dict[str, Any
     return columns | {"boundary": on_boundary.sum(axis=0)}
 
 
-def boundary_warnings(betas: Table) -> list[str]:
+def _boundary_warnings(betas: Table) -> list[str]:
     rows = [row for row in betas.records() if row["boundary"] and row["se"] is None]
     counts = [f"{row['step']}: {row['name']} in {row['boundary']} of {row['replicates']}" for row in rows]
     text = (

@@ -1,11 +1,12 @@
 """The parametric-bootstrap test and the median c-hat, from the deviances of simulated data sets."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from msgspec import Struct
 
+from esurge_py import limits
 from esurge_py.analysis.gof.advice import LARGE_C_HAT, LEVEL
 from esurge_py.analysis.table import Findings, Table
 from esurge_py.simulation.refits import Refit, refit_warnings
@@ -21,6 +22,10 @@ class Deviance(Struct, frozen=True):
     c_hat: float  # that the data were simulated with
     value: float | None
     refit: Refit
+
+
+# Takes a round's title and its tasks, each a replicate's number and the c-hat to simulate.
+Simulate = Callable[[str, list[tuple[int, float]]], list[Deviance]]
 
 
 class BootstrapTest(NamedTuple):
@@ -85,7 +90,29 @@ def median_c_hat(observed: float, deviances: Sequence[Deviance]) -> MedianCHat:
     return MedianCHat(float(root**3), float(3 * root**2 * spread), False, count)
 
 
-def fit_findings(
+def simulated_tests(
+    name: str, observed: float, simulate: Simulate, bootstrap: int | None, median: bool
+) -> tuple[Findings, Table]:
+    """The bootstrap test on `bootstrap` data sets, the median c-hat, or both; and a table of the replicates."""
+    rounds: dict[str, list[Deviance]] = {}
+
+    def run(title: str, c_hats: list[float], first: int) -> list[Deviance]:
+        rounds[title] = simulate(title, list(enumerate(c_hats, first)))
+        return rounds[title]
+
+    test = bootstrap_test(observed, run("Bootstrap", [1.0] * bootstrap, 1)) if bootstrap else None
+    c_hat = None
+    if median:  # numbered apart, so that its data sets are the same with or without the bootstrap
+        ladder = run("Median c-hat, round 1", [c for c in LADDER for _ in range(PER_RUNG)], limits.REPLICATES + 1)
+        near = run("Median c-hat, round 2", second_round(observed, ladder), 2 * limits.REPLICATES + 1)
+        c_hat = median_c_hat(observed, near)
+    done = [(title, item) for title, own in rounds.items() for item in own]
+    rows = ((title, item.c_hat, item.value, item.refit.converged, item.refit.error) for title, item in done)
+    table = Table.from_rows(("round", "c_hat", "deviance", "converged", "error"), rows)
+    return _findings(name, test, c_hat, observed, [item for _, item in done]), table
+
+
+def _findings(
     name: str, test: BootstrapTest | None, median: MedianCHat | None, observed: float, deviances: Sequence[Deviance]
 ) -> Findings:
     tables = {

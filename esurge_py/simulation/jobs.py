@@ -38,9 +38,7 @@ def _refit(
         fit = fit_model(spec, histories, parent, recording)
         inference = Inference(fit, design=design)
         parameters = inference.reported.take(reduced_cells(design).slot)
-    except MemoryError:
-        raise  # not to be saved, since it may go better with fewer jobs
-    except Exception as error:
+    except (EsurgeError, ArithmeticError, ValueError) as error:  # any other may pass, so it is not to be saved
         known = isinstance(error, EsurgeError)
         return Refit(error=error.args[0] if known else f"an unforeseen {type(error).__name__}: {error}"), None
     return Refit(

@@ -12,7 +12,7 @@ from esurge_py.design.arrays import Flags, Floats, Integers, classify, starts_of
 from esurge_py.design.feasibility import spans
 from esurge_py.design.model import Design
 from esurge_py.errors import InputError, Place
-from esurge_py.project.simulation import Distribution
+from esurge_py.simulation.plan import Distribution
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,15 +7,27 @@ import numpy as np
 from msgspec import Struct
 
 from esurge_py.analysis.estimates import cell_columns
-from esurge_py.analysis.multimodel.ranking import Criterion, akaike_weights
-from esurge_py.analysis.table import Table
+from esurge_py.analysis.multimodel.ranking import CRITERIA, Criterion, akaike_weights
+from esurge_py.analysis.table import Findings, Table
 from esurge_py.design.arrays import Flags, Floats
 from esurge_py.design.betas.transfer import transfer
 from esurge_py.design.link.probabilities import probabilities
 from esurge_py.design.model import Design, StepDesign
 from esurge_py.design.parameters import reduced_cells, same_cells
+from esurge_py.errors import InputError
 from esurge_py.project.spec import ModelSpec
-from esurge_py.simulation.refits import Refit, Values, joined, mean_and_sd, quantiles, stacked, starting_at
+from esurge_py.simulation.refits import (
+    Refit,
+    Values,
+    deviation_notes,
+    joined,
+    label_notes,
+    mean_and_sd,
+    quantiles,
+    refit_warnings,
+    stacked,
+    starting_at,
+)
 from esurge_py.simulation.truth import Truth
 
 _CLOSE = 2.0  # units of the criterion
@@ -25,6 +37,18 @@ _INFINITE = 20.0  # a true beta past this stands for a probability of 0 or 1
 class StudyReplicate(Struct, frozen=True):
     refits: tuple[Refit, ...]  # by model
     importance: dict[str, dict[str, float]] = {}  # by criterion and effect; empty if a model failed
+
+
+def check_models(specs: Sequence[ModelSpec]) -> None:
+    """Raises `InputError` unless these models can be fitted and ranked together."""
+    chosen = {spec.name for spec in specs}
+    for spec in specs:
+        if isinstance(spec.start, str) and spec.start not in chosen:
+            problem = f"model '{spec.name}' starts from '{spec.start}', which is not in the study"
+            raise InputError(problem, "Name that model too, with --model.", spec.origin.place())
+        if spec.options.c_hat != specs[0].options.c_hat:
+            problem = f"models '{specs[0].name}' and '{spec.name}' differ in their c_hat, so they cannot be ranked"
+            raise InputError(problem, "Give one `c_hat`, under [fit].", spec.origin.place())
 
 
 def started_from_truth(design: Design, truth: Truth) -> ModelSpec:
@@ -76,7 +100,29 @@ class Study:
                 self._delta[row], self._weight[row] = akaike_weights(np.where(np.isnan(values), np.inf, values))
         self.ranked = ~np.isnan(self._weight).any(axis=1)
 
-    def summaries(self) -> dict[str, Table]:
+    def findings(self, seed: int, source: str, overdispersion: Sequence[str]) -> Findings:
+        """`source` and `overdispersion` are phrases that say what the data were simulated from."""
+        tables, count, ranked = self._summaries(), len(self._replicates), int(self.ranked.sum())
+        values = {"replicates": count, "ranked": ranked, "seed": seed, "criterion": self._criterion}
+        values |= {column: sum(tables["models"][column]) for column in ("failed", "not_converged")}
+        notes = [f"{count} data sets from {source}, seed {seed}; ranked by {CRITERIA[self._criterion]}."]
+        notes += [*(f"The data are {text}." for text in overdispersion), *deviation_notes(self._designs)]
+        warnings = [f"model '{design.spec.name}': {text}" for design in self._designs for text in design.warnings]
+        if (c_hat := self._designs[0].spec.options.c_hat) != (simulated := max(self._truth.c_hat, 1)):
+            warnings.append(
+                f"the data have a c-hat of {simulated:g}, but intervals and ranks use {c_hat:g}, which distorts "
+                "coverage and selection; to make them agree, give one `c_hat`, under [fit]"
+            )
+        for name, refits in self.refits.items():
+            notes += label_notes(name, refits)
+            warnings += refit_warnings(name, refits)
+        if ranked < count:
+            warnings.append(
+                f"selection and importance use only the {ranked} replicates in which all models could be ranked"
+            )
+        return Findings(tables, values, tuple(notes), tuple(warnings))
+
+    def _summaries(self) -> dict[str, Table]:
         pairs = [(design, self.refits[design.spec.name]) for design in self._designs]
         return {
             "models": self._selection(),

@@ -26,9 +26,9 @@ from esurge_py.language.gemaco import parse_rule
 from esurge_py.language.syntax import Selection
 from esurge_py.project.load import Project
 from esurge_py.project.names import unused
-from esurge_py.project.simulation import Simulation
 from esurge_py.project.spec import ModelSpec
 from esurge_py.simulation.ages import last_class_warnings, with_every_age
+from esurge_py.simulation.plan import Simulation
 from esurge_py.simulation.releases import Releases, check_size
 from esurge_py.simulation.sampling import simulate_histories
 

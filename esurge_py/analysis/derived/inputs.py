@@ -9,10 +9,11 @@ from esurge_py.analysis.equal_probabilities import probability_ids
 from esurge_py.design.arrays import Integers, classify
 from esurge_py.design.model import Design
 from esurge_py.design.parameters import Cells, describe_cell
-from esurge_py.design.sentences.names import find_step, shortcuts_used
+from esurge_py.design.sentences.names import find_step
 from esurge_py.design.sentences.selection import select
 from esurge_py.errors import InputError, Place, Source, suggestion
 from esurge_py.language.gemaco import parse_selection
+from esurge_py.project.usage import used_in
 
 
 class Chosen(NamedTuple):
@@ -41,7 +42,7 @@ def chosen_probabilities(design: Design, source: Source) -> Chosen:
     for number in np.flatnonzero(np.bincount(level) > 1):
         raise _several(design, cells.take(level == number), selected.level_names[number], place)
     labels = tuple(f"{step}: {name}" for name in selected.level_names)
-    used = shortcuts_used(design.spec, [selection.phrase])
+    used = used_in([selection.phrase], design.spec.shortcuts).shortcuts
     shortcuts = {name: " ".join(design.spec.shortcuts[name].text.split()) for name in used}
     return Chosen(cells.slot, labels, selected.warnings, step, False, shortcuts)
 

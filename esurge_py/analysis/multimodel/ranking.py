@@ -11,6 +11,7 @@ from esurge_py.estimation.fit import Fit
 
 Criterion = Literal["qaic", "qaicc"]
 CRITERIA = {"qaic": "QAIC", "qaicc": "QAICc"}
+RANKING = ("model", "rank", "deviance", "qaic", "qaicc", "delta", "weight")  # the main columns of the model table
 
 
 def criterion_values(fits: Sequence[Fit], criterion: Criterion, c_hat: float | None = None) -> Floats:

@@ -1,0 +1,53 @@
+"""The tables of a regression of estimates on covariates, with their notes."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from esurge_py.analysis.derived.uncertainty import covariance_table
+from esurge_py.analysis.estimates import cell_columns, name_columns
+from esurge_py.analysis.regression import least_squares
+from esurge_py.analysis.regression.covariates import matched_covariates
+from esurge_py.analysis.regression.least_squares import Responses, Scale
+from esurge_py.analysis.table import Findings, Table
+from esurge_py.estimation.inference import Inference
+from esurge_py.files import tables as files
+
+
+def blank_findings(inference: Inference, responses: Responses) -> Findings:
+    """The table to which a user adds the covariates."""
+    design, estimates = inference.design, responses.estimates
+    blank = cell_columns(design, responses.first) | name_columns(design, responses.first)
+    blank |= {"estimate": estimates.value, "status": estimates.status}
+    note = "Save this table with --out FILE, add a column for each covariate, and give it as --covariates FILE."
+    return Findings({"estimates": Table.of(blank)}, {"model": inference.fit.name, "c_hat": inference.c_hat}, (note,))
+
+
+def regression_findings(
+    inference: Inference,
+    responses: Responses,
+    covariates: files.Table,
+    use: Sequence[str],
+    scale: Scale,
+    ridge: float,
+    alpha: float | None,
+) -> Findings:
+    """With an `alpha`, by backward selection at that level."""
+    values, covariance, warnings = least_squares.response_moments(inference, responses, scale, ridge)
+    matched = matched_covariates(covariates, inference.design, responses, use)
+    rounds = least_squares.backward_selection(values, covariance, matched.covariates, alpha or 1)
+    final = rounds[-1]
+    used = {"response": values, "se": np.sqrt(np.diag(covariance)), "fitted": final.fitted}
+    used |= {"status": responses.estimates.status, "line": np.array(matched.lines)}
+    tables = {
+        "coefficients": final.table(),
+        **({"backward_selection": least_squares.rounds_table(rounds)} if alpha else {}),
+        "estimates": Table.of(cell_columns(inference.design, responses.first) | used),
+        "covariance": covariance_table(final.terms, final.covariance),
+    }
+    settings = {"model": inference.fit.name, "c_hat": inference.c_hat, "scale": scale, "ridge": ridge}
+    note = (
+        f"Model '{inference.fit.name}', on the {scale} scale. The errors are scaled by the residual mean square, "
+        f"{final.mean_square:.4g} on {final.df} df."
+    )
+    return Findings(tables, settings | {"mean_square": final.mean_square}, (note,), (*warnings, *matched.warnings))
