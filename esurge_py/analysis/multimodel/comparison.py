@@ -33,7 +33,8 @@ def model_weights(fits: Sequence[Fit], criterion: Criterion, c_hat: float | None
         raise InputError(problem, remedy if incomparable(fits, 1.0) else "Give one for all with --c-hat.")
     values = criterion_values(fits, criterion, c_hat)
     if np.isinf(values).all():
-        raise InputError("there are too few sightings for any model to have a QAICc", "Use --criterion qaic.")
+        problem = f"the sample size, {fits[0].sample_size:g}, is too small for any model to have a QAICc"
+        raise InputError(problem, "Use --criterion qaic.")
     return akaike_weights(values)[1]
 
 

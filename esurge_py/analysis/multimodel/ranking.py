@@ -5,13 +5,13 @@ from typing import Literal
 
 import numpy as np
 
-from esurge_py.analysis.table import Table
+from esurge_py.analysis.table import Table, whole
 from esurge_py.design.arrays import Floats
 from esurge_py.estimation.fit import Fit
 
 Criterion = Literal["qaic", "qaicc"]
 CRITERIA = {"qaic": "QAIC", "qaicc": "QAICc"}
-RANKING = ("model", "rank", "deviance", "qaic", "qaicc", "delta", "weight")  # the main columns of the model table
+RANKING = ("model", "rank", "deviance", "qaic", "qaicc", "delta", "weight", "n")  # the model table's main columns
 
 
 def criterion_values(fits: Sequence[Fit], criterion: Criterion, c_hat: float | None = None) -> Floats:
@@ -32,6 +32,8 @@ def incomparable(fits: Sequence[Fit], c_hat: float | None = None) -> str | None:
     aspects = {
         "data": lambda fit: fit.data.fingerprint,
         "conditioning": lambda fit: fit.spec.conditioning,
+        "initial_term": lambda fit: getattr(fit.spec, "initial_term", True),
+        "sample_size": lambda fit: fit.sample_size,
         "c_hat": lambda fit: c_hat or fit.c_hat,
     }
     for aspect, of in aspects.items():
@@ -61,5 +63,6 @@ def model_table(fits: Sequence[Fit], criterion: Criterion = "qaicc", c_hat: floa
             "starts_at_best": [fit.search.starts_at_best for fit in fits],
             "not_estimable": [fit.statuses.count("not estimable") for fit in fits],
             "boundary": [fit.statuses.count("boundary") for fit in fits],
+            "n": [whole(float(fit.sample_size)) for fit in fits],
         }
     )

@@ -47,7 +47,13 @@ def regression_findings(
     }
     settings = {"model": inference.fit.name, "c_hat": inference.c_hat, "scale": scale, "ridge": ridge}
     note = (
-        f"Model '{inference.fit.name}', on the {scale} scale. The errors are scaled by the residual mean square, "
-        f"{final.mean_square:.4g} on {final.df} df."
+        f"Model '{inference.fit.name}', on the {scale} scale. se, the intervals and p are scaled by the residual mean "
+        f"square, {final.mean_square:.4g} on {final.df} df; sampling_se is from the estimates' own variance alone."
     )
+    if final.mean_square < 1:
+        warnings.append(
+            f"the residual mean square, {final.mean_square:.3g}, is under 1, so se is only "
+            f"{np.sqrt(final.mean_square):.2g} times what sampling alone gives, and the intervals and p may overstate "
+            "the evidence; sampling_se is the safer error to report"
+        )
     return Findings(tables, settings | {"mean_square": final.mean_square}, (note,), (*warnings, *matched.warnings))

@@ -34,10 +34,14 @@ class Responses(NamedTuple):
 class Regression(NamedTuple):
     terms: tuple[str, ...]
     coefficients: Floats
-    covariance: Floats
+    sampling_covariance: Floats  # if that of the estimates is known, with no factor
     fitted: Floats
     df: int
     mean_square: float
+
+    @property
+    def covariance(self) -> Floats:
+        return self.mean_square * self.sampling_covariance
 
     @property
     def se(self) -> Floats:
@@ -59,7 +63,8 @@ class Regression(NamedTuple):
 
         value, reach = self.coefficients, stdtrit(self.df, 0.975) * self.se
         columns = {"term": self.terms, "estimate": value, "se": self.se, "lower": value - reach, "upper": value + reach}
-        return Table.of(columns | {"t": self.t, "df": [self.df] * len(value), "p": self.p})
+        columns |= {"t": self.t, "df": [self.df] * len(value), "p": self.p}
+        return Table.of(columns | {"sampling_se": np.sqrt(np.diag(self.sampling_covariance))})
 
 
 def selected_responses(inference: Inference, source: Source, drop_boundary: bool = False) -> Responses:
@@ -144,7 +149,7 @@ def least_squares(values: Floats, covariance: Floats, covariates: Mapping[str, F
     inverse = np.linalg.pinv(white) / scale[:, None]
     coefficients = inverse @ response
     mean_square = float(np.square(response - white @ (coefficients * scale)).sum() / df)
-    return Regression(terms, coefficients, mean_square * inverse @ inverse.T, matrix @ coefficients, df, mean_square)
+    return Regression(terms, coefficients, inverse @ inverse.T, matrix @ coefficients, df, mean_square)
 
 
 def backward_selection(
@@ -161,8 +166,9 @@ def backward_selection(
 
 def rounds_table(rounds: Sequence[Regression]) -> Table:
     rows = [
-        (number, *row, row[0] not in following.terms)
+        (number, *row[:-1], row[0] not in following.terms, row[-1])
         for number, (own, following) in enumerate(zip(rounds, [*rounds[1:], rounds[-1]], strict=True), 1)
         for row in own.table().rows
     ]
-    return Table.from_rows(("round", *rounds[0].table().columns, "dropped"), rows)
+    *columns, last = rounds[0].table().columns
+    return Table.from_rows(("round", *columns, "dropped", last), rows)

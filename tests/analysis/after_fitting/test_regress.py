@@ -55,7 +55,7 @@ def test_logits_against_the_closed_form_with_rows_in_any_order(birds, saved, tmp
     expected = closed_form(np.array(fit.betas[:6]), np.array(fit.curvature.covariance)[:6, :6], RAIN)
     output = regress(birds, "phi", table, model="time")
     assert found(output) == pytest.approx(expected)
-    assert not output.warnings
+    assert not [text for text in output.warnings if "mean square" not in text]
     by_position = regress(birds, "phi", written(tmp_path, "rain", *map(str, RAIN)), model="time")
     assert found(by_position) == pytest.approx(expected)
     assert "in the order of the selection" in by_position.warnings[0]
@@ -161,3 +161,16 @@ def test_unsuitable_estimates(birds, tmp_path, model, selection, message):
     table = written(tmp_path, "time,rain", *(f"{k + 1},{rain}" for k, rain in enumerate(RAIN)))
     with pytest.raises(InputError, match=message):
         regress(birds, selection, table, model=model)
+
+
+@pytest.mark.parametrize("close", [True, False])
+def test_the_sampling_error_is_shown_and_a_smaller_scaled_one_is_warned_of(birds, saved, tmp_path, close):
+    fit = saved(birds, "time")
+    logits, covariance = np.array(fit.betas[:6]), np.array(fit.curvature.covariance)[:6, :6]
+    covariate = (logits + 0.01 * np.array(RAIN)).tolist() if close else [0, 1, 0, 0, 1, 0]
+    table = written(tmp_path, "time,x", *(f"{k + 1},{x}" for k, x in enumerate(covariate)))
+    output = regress(birds, "phi", table, model="time", c_hat=1 if close else 0.01)
+    matrix = np.column_stack([np.ones(6), covariate])
+    inverse = np.linalg.inv(matrix.T @ np.linalg.solve(covariance * (1 if close else 0.01), matrix))
+    assert output["coefficients"]["sampling_se"] == pytest.approx(np.sqrt(np.diag(inverse)))
+    assert any("is under 1" in text for text in output.warnings) == close == (output.values["mean_square"] < 1)
