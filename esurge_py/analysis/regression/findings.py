@@ -50,10 +50,11 @@ def regression_findings(
         f"Model '{inference.fit.name}', on the {scale} scale. se, the intervals and p are scaled by the residual mean "
         f"square, {final.mean_square:.4g} on {final.df} df; sampling_se is from the estimates' own variance alone."
     )
+    warnings += matched.warnings
     if final.mean_square < 1:
         warnings.append(
             f"the residual mean square, {final.mean_square:.3g}, is under 1, so se is only "
             f"{np.sqrt(final.mean_square):.2g} times what sampling alone gives, and the intervals and p may overstate "
             "the evidence; sampling_se is the safer error to report"
         )
-    return Findings(tables, settings | {"mean_square": final.mean_square}, (note,), (*warnings, *matched.warnings))
+    return Findings(tables, settings | {"mean_square": final.mean_square}, (note,), tuple(warnings))
