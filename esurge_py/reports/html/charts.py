@@ -1,28 +1,30 @@
 """Decide what is plotted: a step's probabilities, shared out over panels that stay readable."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Literal, NamedTuple, TypeVar
 
 import numpy as np
 
+from esurge_py.analysis.curves.curve import Curve
+from esurge_py.analysis.curves.external import unconstrained
+from esurge_py.analysis.curves.model import StepCurves
+from esurge_py.analysis.curves.series import Axis, Series, StepView, joined
 from esurge_py.design.arrays import Floats
 from esurge_py.estimation.inference import Estimates, Inference
-from esurge_py.reports.html.covariates import Sweep, external_series
-from esurge_py.reports.html.labels import joined
-from esurge_py.reports.html.series import Axis, Series, StepView
 
 MOST_LINES = 4  # in a panel
 MOST_PANELS = 36  # in a chart
 _MOST_ROWS = 24  # in a panel of constants
 Item = TypeVar("Item")
-Kind = Literal["constants", "levels", "points", "curve"]
+Kind = Literal["constants", "levels", "curve"]
 
 
 class Line(NamedTuple):
     label: str
     x: Floats
     estimates: Estimates
+    points: "Line | None" = None  # of another model, behind a curve
 
 
 class Panel(NamedTuple):
@@ -43,8 +45,9 @@ class Chart:
     remark: str = ""
 
 
-def step_charts(inference: Inference, view: StepView, series: list[Series], sweeps: Sequence[Sweep]) -> Iterator[Chart]:
-    name, reported = view.step.name, inference.reported
+def step_charts(inference: Inference, step: StepCurves, others: Sequence[Inference]) -> Iterator[Chart]:
+    """`others` are the other fitted models, best first."""
+    name, reported, series = step.view.step.name, inference.reported, step.series
     varying = {cells for cells, own in _by(series, lambda item: item.cells).items() if _needs_axis(own)}
     if constants := [item for item in series if item.cells not in varying]:
         yield Chart(name, "constants", "", "", _constant_panels(constants, reported))
@@ -52,20 +55,33 @@ def step_charts(inference: Inference, view: StepView, series: list[Series], swee
         ticks = _ticks(own[0].axis, own)
         lines = [(item, _line(item, np.arange(len(ticks), dtype=float), reported)) for item in own]
         yield Chart(name, "levels", axis, own[0].axis.title, _panels(lines, ticks))
-    for use, own, followers in external_series(view):
-        lines = [(item, _line(item, np.array(use.covariate.values), reported)) for item in own]
-        title = use.covariate.name or use.name
-        remark = _changing_too(other.covariate.name or other.name for other in followers)
-        yield Chart(name, "points", title, title, _panels(lines), remark)
-    for sweep in sweeps:
-        if panels := _curve_panels(series, sweep):
-            remark = _changing_too(inference.fit.spec.sampling.covariates[k] for k in sweep.covariates[1:])
-            yield Chart(name, "curve" if sweep.continuous else "points", sweep.name, sweep.name, panels, remark)
+    for curves in _by(step.curves, lambda curve: curve.covariate).values():
+        yield _curve_chart(step.view, curves, others)
 
 
-def _changing_too(covariates: Iterable[str]) -> str:
-    names = ", ".join(dict.fromkeys(covariates))
-    return names and f"Changing with it, as in the data: {names}."
+def _curve_chart(view: StepView, curves: Sequence[Curve], others: Sequence[Inference]) -> Chart:
+    """Over the estimates of the best other model that has one for each value of the covariate."""
+    lines = [Line(curve.where, curve.values, curve.estimates) for curve in curves]
+    remarks = []
+    if followers := ", ".join(dict.fromkeys(name for curve in curves for name in curve.followers)):
+        remarks.append(f"Changing with it, as in the data: {followers}.")
+    for other in others:
+        points = [_points(view, curve, other) for curve in curves]
+        if all(points):
+            lines = [line._replace(points=own) for line, own in zip(lines, points, strict=True)]
+            remarks.append(f"The points are the estimates of model '{other.fit.name}'.")
+            break
+    panels = [
+        Panel(cells, [line for _, line in part])
+        for cells, own in _by(zip(curves, lines, strict=True), lambda pair: pair[0].cells).items()
+        for part in _evenly(own, MOST_LINES)
+    ]
+    return Chart(view.step.name, "curve", curves[0].covariate, curves[0].covariate, panels, " ".join(remarks))
+
+
+def _points(view: StepView, curve: Curve, other: Inference) -> Line | None:
+    found = curve.series and unconstrained(view, curve.series, other)
+    return Line("", curve.observed, found) if found and curve.observed is not None else None
 
 
 def _by(items: Iterable[Item], key: Callable[[Item], str]) -> dict[str, list[Item]]:
@@ -142,14 +158,3 @@ def _constant_panels(series: Sequence[Series], reported: Estimates) -> list[Pane
         ticks = tuple(entry.where if shared else joined(entry.cells, entry.where) for entry in part)
         panels.append(Panel(part[0].cells * shared, [line], ticks))
     return panels
-
-
-def _curve_panels(series: Sequence[Series], sweep: Sweep) -> list[Panel]:
-    stacked = [np.array([getattr(point, field.name) for point in sweep.estimates]) for field in fields(Estimates)]
-    moved = np.ptp(stacked[0], axis=0) > 0
-    entries = (entry for item in series for entry in item.entries() if moved[entry.slot])
-    return [
-        Panel(cells, [Line(e.where, sweep.values, Estimates(*(array[:, e.slot] for array in stacked))) for e in part])
-        for cells, own in _by(entries, lambda entry: entry.cells).items()
-        for part in _evenly(own, MOST_LINES)
-    ]

@@ -2,15 +2,17 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 
+from esurge_py.analysis.curves.external import uses
 from esurge_py.design.model import Design, StepDesign
-from esurge_py.design.sentences.names import Scope, shortcuts_used
+from esurge_py.design.sentences.names import Scope
 from esurge_py.estimation.fit import Fit
 from esurge_py.language.gemaco import parse_rule, parse_sentence
 from esurge_py.language.gepat import ZERO
 from esurge_py.language.syntax import Selection
 from esurge_py.project.names import numbered
 from esurge_py.project.spec import ModelSpec
-from esurge_py.reports.html.covariates import uses
+from esurge_py.project.usage import used_in
+from esurge_py.reports.html.beta_map import pattern_table
 from esurge_py.reports.html.markup import Html, facts, note, table, tag, together
 
 BLOCK_NAMES = {"initial": "initial state", "transition": "transition", "event": "event"}
@@ -59,16 +61,10 @@ def _settings(fit: Fit, design: Design) -> Iterator[tuple[str, str]]:
 
 def _step(step: StepDesign) -> Html:
     layout, own = step.layout, step.layout.step
-    named = all(len(name) <= 4 for name in layout.column_names) or len(layout.column_names) <= 5
-    columns = layout.column_names if named else numbered(len(layout.column_names))
-    rows = [tag("tr", tag("th"), *(tag("th", name) for name in columns))]
-    for k, (name, row) in enumerate(zip(layout.row_names, own.pattern.rows, strict=True), 1):
-        label = "" if len(own.pattern.rows) == 1 else name if named or name == str(k) else f"{name} {k}"
-        rows.append(tag("tr", tag("th", label), *(tag("td", cell, css="zero" * (cell == ZERO)) for cell in row)))
     kind = BLOCK_NAMES[own.block] + ", per unit of time" * own.per_unit_time
     sentence = tag("code", own.sentence.text.strip()) if layout.free.any() else "no free cell"
-    pattern = tag("div", tag("table", *rows, css="pattern"), css="scroll")
-    return tag("div", tag("h4", own.name, " ", tag("small", kind)), tag("p", sentence), pattern)
+    cells = [[tag("td", cell, css="zero" * (cell == ZERO)) for cell in row] for row in own.pattern.rows]
+    return tag("div", tag("h4", own.name, " ", tag("small", kind)), tag("p", sentence), pattern_table(layout, cells))
 
 
 def _used(spec: ModelSpec) -> list[str]:
@@ -79,7 +75,7 @@ def _used(spec: ModelSpec) -> list[str]:
         sentences += [parse_sentence(use.covariate.along) for use in found if use.covariate.along and not use.along]
     targets = (parse_rule(rule).target for rule in spec.fix)
     sentences += [target.phrase for target in targets if isinstance(target, Selection)]
-    return shortcuts_used(spec, sentences)
+    return list(used_in(sentences, spec.shortcuts).shortcuts)
 
 
 def _covariates(spec: ModelSpec) -> Iterator[tuple[str, ...]]:

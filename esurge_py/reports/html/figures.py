@@ -9,8 +9,6 @@ from typing import Any
 import matplotlib.style
 from matplotlib.figure import Figure
 
-from esurge_py.reports.html.labels import printable
-
 INK, GREY, FAINT = "#1f2933", "#7b8794", "#e4e7eb"
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#8e4d9e")  # told apart under the common kinds of colour blindness
 _STYLE: dict[Any, Any] = {
@@ -52,4 +50,6 @@ def render(drawing: Drawing, kind: str) -> tuple[bytes, bool]:
 
 
 def wrapped(text: str, width: int, lines: int) -> str:
-    return textwrap.fill(printable(text), width, max_lines=lines, placeholder=" …")
+    """With nothing that XML forbids."""
+    printable = "".join(sign if sign.isprintable() else " " for sign in text)
+    return textwrap.fill(printable, width, max_lines=lines, placeholder=" …")

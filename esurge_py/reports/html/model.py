@@ -1,43 +1,41 @@
 """One model's part of the page."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 
+from esurge_py.analysis.curves.model import model_curves
+from esurge_py.analysis.curves.series import joined
 from esurge_py.analysis.estimates import beta_table, deviation_table
 from esurge_py.analysis.table import Table
 from esurge_py.data.histories import Histories
 from esurge_py.estimation.fit import Fit
 from esurge_py.estimation.inference import Estimates, Inference
 from esurge_py.project.names import unused
+from esurge_py.reports.html.beta_map import beta_map
 from esurge_py.reports.html.charts import MOST_PANELS, Chart, step_charts
-from esurge_py.reports.html.covariates import sweeps
 from esurge_py.reports.html.definition import BLOCK_NAMES, definition
 from esurge_py.reports.html.diagram import describe, draw_states, states_of
 from esurge_py.reports.html.figures import Drawing, render
-from esurge_py.reports.html.labels import joined
 from esurge_py.reports.html.markup import Html, image, note, number, table, tag, together, warning_box
 from esurge_py.reports.html.plots import draw
-from esurge_py.reports.html.series import StepView
 
 _NUMBERS = ("Estimate", "SE", "95% interval")
 
 
 class ModelSection:
-    """`histories` give the ranges of individual covariates, which are not plotted without them."""
+    """`histories` give the ranges of individual covariates, which are not plotted without them.
 
-    def __init__(self, fit: Fit, histories: Histories | None) -> None:
+    `others` are the fitted models, best first, whose estimates may stand behind a covariate's curve.
+    """
+
+    def __init__(self, fit: Fit, histories: Histories | None, others: Sequence[Inference] = ()) -> None:
         self.fit, self._inference = fit, Inference(fit)
         design = self._design = self._inference.design
         self._unswept = bool(design.covariates_used) and histories is None
-        swept = sweeps(self._inference, histories) if histories is not None else []
-        views = [StepView(self._inference, k) for k, step in enumerate(design.steps) if step.layout.free.any()]
-        self.series = {view.step.name: view.series() for view in views}
-        self.charts = [
-            chart
-            for view in views
-            for chart in step_charts(self._inference, view, self.series[view.step.name], swept)
-            if chart.panels
-        ]
+        steps = list(model_curves(self._inference, histories))
+        others = [other for other in others if other.fit.name != fit.name and other.fit.data == fit.data]
+        self.series = {step.view.step.name: step.series for step in steps}
+        self.charts = [chart for step in steps for chart in step_charts(self._inference, step, others) if chart.panels]
         self._states = states_of(design)
 
     def drawings(self) -> dict[str, Drawing]:
@@ -56,6 +54,7 @@ class ModelSection:
             "Estimates": [note(" ".join(self._reading())), tag("div", *map(self._figure, self.charts), css="figures")],
             "Probabilities": [self._probabilities()],
             "Betas": self._betas(),
+            "Where the betas act": [beta_map(self._design)],
             "Minima found": self._minima(),
             "States and transitions": [tag("figure", diagram, tag("figcaption", describe(self._states)))],
             "Definition": [definition(fit, self._design)],

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from esurge_py.estimation.inference import Estimates
 from esurge_py.reports.html.charts import Chart, Line, Panel
 from esurge_py.reports.html.figures import COLOURS, INK, wrapped
 
@@ -54,9 +55,13 @@ def _row_label(text: str) -> str:
     return wrapped(text, 34, 3)
 
 
+def _estimates(panel: Panel) -> list[Estimates]:
+    return [own.estimates for line in panel.lines for own in (line, line.points) if own]
+
+
 def _limits(chart: Chart) -> tuple[float, float]:
     """0 to 1, unless everything lies in a part of that."""
-    shown = [line.estimates for panel in chart.panels for line in panel.lines]
+    shown = [found for panel in chart.panels for found in _estimates(panel)]
     values = np.concatenate([part for found in shown for part in (found.value, found.lower, found.upper)])
     low, high = np.nanmin(values), np.nanmax(values)
     if high - low > 0.6 or high - low < 1e-6 or (chart.kind == "constants" and high > 0.1 and low < 0.9):
@@ -101,7 +106,9 @@ def _lines(axes: Axes, chart: Chart, panel: Panel, width: float) -> None:
     for index, line in enumerate(panel.lines):
         found, x = line.estimates, line.x + dodge * (index - (count - 1) / 2)
         sound = np.where(found.status == "ok", found.value, np.nan)
-        if chart.kind == "curve":
+        if line.points:
+            _points(axes, line.points, line.points.x + dodge * (index - (count - 1) / 2), index, 3.4)
+        if chart.kind == "curve" and len(x) > 2:
             _curve(axes, line, sound, index)
             continue
         if chart.kind == "levels":
@@ -141,7 +148,7 @@ def _legend(axes: Axes, panel: Panel, sideways: bool) -> float:
         if line.label
     ]
     for status, mark in _MARKS.items():
-        if any((line.estimates.status == status).any() for line in panel.lines):
+        if any((found.status == status).any() for found in _estimates(panel)):
             entries.append((status, Line2D([], [], color=INK, **_mark(mark, sideways))))
     if not entries:
         return 0

@@ -81,7 +81,8 @@ def fitted(tmp_path_factory):
 
 def section(folder, model=()):
     results = Results(folder, model)
-    return ModelSection(results.one(), results.histories(results.one()))
+    others = [Inference(other) for other in Results(folder).fits]
+    return ModelSection(results.one(), results.histories(results.one()), others)
 
 
 class Page(HTMLParser):
@@ -153,11 +154,16 @@ def test_what_is_not_estimable_gets_a_cross_and_no_bar(fitted):
 def test_an_external_covariate_is_an_axis(fitted):
     model = section(fitted, f"{ODD}/")
     intercept, slope, female = model.fit.betas[:3]
-    (panel,) = next(chart for chart in model.charts if chart.against == "rain").panels
+    (chart,) = (chart for chart in model.charts if chart.against == "rain")
+    (panel,) = chart.panels
     assert [line.label for line in panel.lines] == [ODD, "female"]
     for line, shift in zip(panel.lines, (0, female), strict=True):
-        assert line.x.tolist() == RAIN
+        assert (line.x[0], line.x[-1]) == (min(RAIN), max(RAIN))
         assert line.estimates.value == pytest.approx(expit(intercept + shift + slope * line.x))
+        assert line.points.x.tolist() == RAIN
+        assert line.points.estimates.value == pytest.approx(expit(Results(fitted, "time").one().betas[:5]))
+    (axes,) = draw(chart, chart.panels).axes
+    assert "model 'time'" in chart.remark and len(axes.collections[0].get_segments()) == 4
 
 
 def test_the_square_of_an_individual_covariate_moves_with_it(fitted):
@@ -178,9 +184,9 @@ def layout(folder, sentence, **options):
     ("sentence", "against", "labels", "ticks"),
     [
         ("t+g", "interval", ["alive", "female"], "1 2 3 4 5"),
-        ("a(1,2,3:5)", "age class", [""], "1 2 3+"),
-        ("a(1,2:5)+t", "interval", ["age class 1", "age class 2–5"], "1 2 3 4 5"),
-        ("a+t(1:3,4:5)", "age class", ["interval 1–3", "interval 4–5"], "1 2 3 4 5"),
+        ("a(1,2,3:5)", "age", [""], "1 2 3+"),
+        ("a(1,2:5)+t", "interval", ["age 1", "age 2+"], "1 2 3 4 5"),
+        ("a+t(1:3,4:5)", "age", ["time 1–3", "time 4–5"], "1 2 3 4 5"),
         ("c", "cohort", [""], "1 2 3 4 5"),
         ("trueage", "true age", [""], "1 2 3 4 5 6 7"),
     ],
@@ -251,7 +257,7 @@ def test_refusals(fitted, esurge):
 def test_a_function_of_an_earlier_covariate_is_not_plotted_again(tmp_path, other, against):
     models = f'other = {list(map(float, other))}\n[[model]]\nname = "m"\ngemaco.phi = "i+t*x(rain)+t*x(other)"'
     model = section(project(tmp_path, models, max_iterations=0, hessian=False))
-    charts = [chart for chart in model.charts if chart.kind == "points"]
+    charts = [chart for chart in model.charts if chart.kind == "curve"]
     assert [chart.against for chart in charts] == against
     assert ("other" in charts[0].remark) == (len(against) == 1)
 

@@ -1,19 +1,27 @@
 """Find what each probability really varies by, and lay it out along the axis that needs the fewest series."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from esurge_py.design.arrays import Flags, Integers, classify
+from esurge_py.design import labels
+from esurge_py.design.arrays import Integers, classify
+from esurge_py.design.coverage import used_contexts
 from esurge_py.design.sentences.names import Scope
 from esurge_py.estimation.inference import Inference
 from esurge_py.language.gemaco import parse_sentence
-from esurge_py.reports.html.labels import cell_labels, groups_label, joined, runs
+from esurge_py.project.names import numbered
 
 _MISSING = -1
+_LONGEST_TICK = 9  # as in 1999–2000
 _LARGEST_CUBE = 20_000_000
+
+
+def joined(*parts: str) -> str:
+    return " · ".join(filter(None, parts))
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,16 +31,22 @@ class Axis:
     names: tuple[str, ...]  # of its levels
     level: Integers  # (contexts,); negative where it does not apply
     ageing: bool = False
+    words: Callable[[Sequence[int]], str] | None = None  # for a set of levels
 
     def label(self, levels: Sequence[int]) -> str:
         """Empty for all the levels that occur."""
         whole = len(levels) == np.count_nonzero(np.bincount(self.level[self.level >= 0]))
-        return "" if whole else f"{self.noun} {runs(levels, self.names)}"
+        if whole:
+            return ""
+        if self.words:
+            return self.words(levels)
+        return f"{self.noun} {(labels.ages_label if self.ageing else labels.runs)(levels, self.names)}"
 
 
 class Series(NamedTuple):
     """One probability along an axis. `groups` and `other` are empty where it holds for all."""
 
+    cell: int  # one of those that `cells` names
     cells: str
     groups: str
     other: str
@@ -64,14 +78,9 @@ class StepView:
     def __init__(self, inference: Inference, number: int) -> None:
         design = self.design = inference.design
         self.step = design.steps[number]
-        layout, links = self.step.layout, design.links
+        layout = self.step.layout
         group, age, time = layout.contexts
-        self.used: Flags = np.ones(len(group), dtype=bool)
-        if design.spec.conditioning != "first capture":
-            self.used = time == 0 if layout.step.block == "initial" else age == np.minimum(time, layout.shape[1] - 1)
-        elif layout.step.block == "event":
-            first = self.step.slot_of[np.unique(self.step.matrix_of[:, 0])][:, layout.free]
-            self.used = (age > 0) | (not np.isin(links.fixed[first], (0, 1)).all())
+        self.used = used_contexts(design, self.step)
         self.group, self.age, self.time = group[self.used], age[self.used], time[self.used]
         self._matrix = self.step.matrix_of[self.group, self.age, self.time]
         self._slot_of = _first_equal_slots(inference)[self.step.slot_of]
@@ -80,7 +89,7 @@ class StepView:
         classes = self._cell_classes()
         # One cell stands for each class.
         self.cell_names = dict(
-            zip((cells[0] for cells in classes), cell_labels(classes, layout, design.spec), strict=True)
+            zip((cells[0] for cells in classes), labels.cell_labels(classes, layout, design.spec), strict=True)
         )
 
     def slots(self, cell: int) -> Integers:
@@ -118,11 +127,11 @@ class StepView:
         pools, cube = _pooled(cube.swapaxes(0, 1))
         # Groups with no true age in common are no sign that a probability follows true age.
         groups, cube = _pooled(cube.swapaxes(0, 1), overlapping=axis.ageing)
-        name, labels = self.cell_names[cell], [other.label(pool) for pool in pools]
+        name, others = self.cell_names[cell], [other.label(pool) for pool in pools]
         return [
-            Series(name, groups_label(members, sampling), label, axis, levels, line[levels])
+            Series(cell, name, labels.groups_label(members, sampling), label, axis, levels, line[levels])
             for members, lines in zip(groups, cube, strict=True)
-            for label, line in zip(labels if len(pools) > 1 else [""], lines, strict=True)
+            for label, line in zip(others if len(pools) > 1 else [""], lines, strict=True)
             if len(levels := np.flatnonzero(line != _MISSING))
         ]
 
@@ -132,7 +141,7 @@ class StepView:
         yield self.by_time, self.by_age
         by_age = [(self.by_age, self.by_time)]
         if layout.ages >= layout.times and "c" in keywords:
-            yield Axis("cohort", "Cohort", self.by_time.names, self.time - self.age), self.by_age
+            yield Axis("cohort", "Cohort", self._occasions()[: layout.times], self.time - self.age), self.by_age
         if layout.ages >= layout.times and marked and layout.step.block != "initial":
             ages = np.array(marked)[self.group] + self.age
             names = tuple(map(str, range(ages.min(), ages.max() + 1)))
@@ -140,19 +149,26 @@ class StepView:
             by_age.insert("trueage" not in keywords, (true_age, self.by_time))
         yield from by_age
 
+    def _occasions(self) -> tuple[str, ...]:
+        sampling = self.design.spec.sampling
+        return labels.occasion_labels(sampling) or numbered(sampling.occasions)
+
     def _time_axis(self) -> Axis:
-        layout = self.step.layout
-        names = self.design.spec.sampling.occasion_names or [str(k + 1) for k in range(layout.times)]
-        if layout.step.block == "transition":
-            return Axis("interval", "Interval (by its first occasion)", tuple(names[: layout.times]), self.time)
-        return Axis("occasion", "Occasion", tuple(names), self.time)
+        layout, sampling = self.step.layout, self.design.spec.sampling
+        names, words = (
+            labels.time_names(layout, sampling),
+            partial(labels.times_label, layout=layout, sampling=sampling),
+        )
+        if layout.step.block != "transition":
+            return Axis("occasion", "Occasion", names, self.time, words=words)
+        if labels.occasion_labels(sampling) and max(map(len, names)) <= _LONGEST_TICK:
+            return Axis("interval", "Interval", names, self.time, words=words)
+        return Axis("interval", "Interval (by its first occasion)", self._occasions()[:-1], self.time, words=words)
 
     def _age_axis(self) -> Axis:
         layout = self.step.layout
-        ages = layout.shape[1]
-        names = tuple(str(age) + "+" * (age == ages < layout.times) for age in range(1, ages + 1))
         start = "first capture" if layout.step.block == "event" else "first interval"
-        return Axis("age class", f"Age class (1 = {start})", names, self.age, ageing=True)
+        return Axis("age", f"Age class (1 = {start})", labels.age_names(layout), self.age, ageing=True)
 
 
 def _first_equal_slots(inference: Inference) -> Integers:

@@ -1,0 +1,1 @@
+"""Probabilities along time, age and covariates: what plots and `derive --curve` show."""
