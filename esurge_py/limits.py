@@ -63,6 +63,7 @@ DRAWN_VALUES = 20_000_000
 REGRESSED_ESTIMATES = 2_500
 COVARIATE_ROWS = 20_000
 DECODED_PROBABILITIES = 200_000_000
+BEST_PATHS = 1_000
 
 
 def enforce(what: str, size: float, limit: int, remedy: str, place: Place | None = None) -> None:

@@ -4,7 +4,8 @@ import shutil
 
 import pytest
 
-from esurge_py.project.load import load_project, load_simulation
+from esurge_py.project.load import load_project
+from esurge_py.simulation.plan import load_simulation
 from tests.support import commands
 from tests.support.recovery import fit_near_truth, misses
 

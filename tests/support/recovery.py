@@ -8,7 +8,8 @@ from esurge_py.design.build import build_design
 from esurge_py.design.parameters import describe_cell, reduced_cells
 from esurge_py.estimation.fitting import fit_model
 from esurge_py.estimation.inference import Inference
-from esurge_py.project.load import load_project, load_simulation
+from esurge_py.project.load import load_project
+from esurge_py.simulation.plan import load_simulation
 from esurge_py.simulation.study import started_from_truth, true_betas, true_slots
 from esurge_py.simulation.truth import stated_truth
 
