@@ -6,6 +6,11 @@ import io
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+import numpy as np
+
+from esurge_py.analysis.equal_probabilities import probability_ids
+from esurge_py.design.coverage import describe_rows
+from esurge_py.design.labels import age_names, time_names
 from esurge_py.design.parameters import Cells, parameter_count
 from esurge_py.estimation.inference import Estimates, Inference
 from esurge_py.esurge_formats.records import ModelRecord
@@ -19,6 +24,7 @@ SHEET_PARAMETERS = 65_535
 CSV_PARAMETERS = 5_000_000
 
 _NAMES = ("Status", "Step name", "From name", "To name", "Group name")
+_LABELS = ("Time name", "Age name")
 
 
 def estimate_cells(estimates: Estimates, index: int) -> list[Cell]:
@@ -36,8 +42,13 @@ class ParameterSheets:
         self._inference, self._design, self._record = inference, inference.design, record
 
     def reduced(self) -> Sheet:
-        runs = [self._run(cells, self._inference.reported) for cells in reduced_set(self._design)]
-        return self._sheet("Reduced Set of Parameters", runs)
+        design, runs = self._design, []
+        probabilities = probability_ids(design, np.arange(len(design.links.fixed)))
+        for cells in reduced_set(design):
+            pairs = zip(*describe_rows(design, cells, probabilities), strict=True)
+            applies = Part([[": ".join(filter(None, pair))] for pair in pairs], np.arange(len(cells)))
+            runs.append(Run([*self._run(cells, self._inference.reported).parts, applies]))
+        return self._sheet("Reduced Set of Parameters", runs, last=["Applies to"])
 
     def at_covariates(self) -> list[Sheet]:
         """The reduced set at each choice of individual covariates, if the project makes any."""
@@ -60,16 +71,19 @@ class ParameterSheets:
         message = f"{too_many} to list (the limit is {CSV_PARAMETERS:,}). See the reduced set."
         return Sheet("Parameters", [[message]], [100]), {}
 
-    def _sheet(self, name: str, runs: list[Run], covariates: Sequence[str] = ()) -> Sheet:
+    def _sheet(self, name: str, runs: list[Run], covariates: Sequence[str] = (), last: Sequence[str] = ()) -> Sheet:
         spec = self._design.spec
         steps = width_of(step.padded_label for step in self._record.steps)
         names = [width_of(spec.states), width_of(spec.states + spec.events), width_of(spec.sampling.groups, 15)]
         widths = [steps, *[7] * 6, *[11] * 4, 16, steps, *names, *(width_of([name]) for name in covariates)]
-        header = headings((*PARAMETER_HEADER, *_NAMES, *covariates), ("Parameters", *_NAMES))
+        widths += [width_of(spec.sampling.occasion_names), 12, *[50] * len(last)]
+        texts = ("Parameters", *_NAMES, *_LABELS, *last)
+        header = headings((*PARAMETER_HEADER, *_NAMES, *covariates, *_LABELS, *last), texts)
         return Sheet(name, [header], widths, runs, has_header=True)
 
     def _run(self, cells: Cells, estimates: Estimates, covariates: Iterable[float] = (), padded: bool = True) -> Run:
         layout, groups = self._design.steps[cells.step[0]].layout, self._design.spec.sampling.groups
+        times, ages = time_names(layout, self._design.spec.sampling), age_names(layout)
         listed = parameters_of(self._record, cells, estimates)
         return Run(
             [
@@ -78,11 +92,13 @@ class ParameterSheets:
                 Part.of(cells.row, lambda row: (layout.step.name, layout.row_names[row])),
                 Part.of(cells.column, lambda column: (layout.column_names[column],)),
                 Part.of(cells.group, lambda group: (groups[group], *styled(covariates, "plain"))),
+                Part.of(cells.time, lambda time: (times[time],)),
+                Part.of(cells.age, lambda age: (ages[age],)),
             ]
         )
 
     def _csv_bytes(self) -> bytes:
-        lines = [f"{_csv_cells(0, (*PARAMETER_HEADER, *_NAMES))}\r\n".encode()]
+        lines = [f"{_csv_cells(0, (*PARAMETER_HEADER, *_NAMES, *_LABELS))}\r\n".encode()]
         for cells in all_cells(self._design):
             run = self._run(cells, self._inference.reported, padded=False)
             lines.append("\r\n".join([*run.lines(_csv_cells), ""]).encode())

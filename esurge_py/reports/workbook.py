@@ -3,11 +3,12 @@
 import numpy as np
 
 from esurge_py.data.options import DataOptions
-from esurge_py.design.parameters import beta_cells
+from esurge_py.design.parameters import beta_cells, parameter_count
 from esurge_py.estimation.inference import Inference
 from esurge_py.esurge_formats import workbook
 from esurge_py.esurge_formats.records import Fixed
 from esurge_py.esurge_formats.workbook import entry
+from esurge_py.files import xls
 from esurge_py.files.xlsx import Cell, Matrix, Row, Sheet, Styled, headings, styled, xlsx_bytes
 from esurge_py.project import definition
 from esurge_py.project.spec import ModelSpec
@@ -28,6 +29,26 @@ def workbook_files(
     sheets, files = _sheets(inference, stem, data_file, data_options, codes)
     # The workbook is written last, so one that is up to date vouches for its CSV file.
     return files | {f"{stem}.xlsx": xlsx_bytes(sheets)}
+
+
+def xls_file(
+    inference: Inference, stem: str, data_file: str | None, data_options: DataOptions, codes: tuple[str, ...]
+) -> tuple[bytes, list[str]]:
+    """The same workbook as `.xls`, and a warning for each sheet that is too large for it.
+
+    Such a sheet keeps its place, for scripts that go by position, and holds only that warning.
+    """
+    sheets, warnings = _sheets(inference, stem, data_file, data_options, codes)[0], []
+    for at, sheet in enumerate(sheets):
+        if not xls.fits(sheet):
+            warnings.append(
+                f"the sheet '{sheet.name}' has {sheet.shape[0]:,} rows and {sheet.shape[1]:,} columns, but {stem}.xls "
+                f"can hold {xls.ROWS:,} and {xls.COLUMNS}, so it is left out there; read it from {stem}.xlsx"
+            )
+            sheets[at] = Sheet(sheet.name, [[Styled(f"Warning: {warnings[-1]}.", "wrapped")]], [110])
+    if parameter_count(inference.design) >= xls.ROWS:
+        warnings.append(f"the parameters are too many for their sheet in {stem}.xls, which says where they are")
+    return xls.xls_bytes(sheets), warnings
 
 
 def _sheets(

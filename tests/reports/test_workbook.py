@@ -5,11 +5,16 @@ import math
 import numpy as np
 import openpyxl
 import pytest
+import xlrd
 from pytest import approx
 
+from esurge_py.data.options import DataOptions
 from esurge_py.errors import OutputError
-from esurge_py.files.xlsx import Sheet, xlsx_bytes
-from esurge_py.reports import parameter_sheets
+from esurge_py.estimation.inference import Inference
+from esurge_py.files import xls
+from esurge_py.files.xlsx import Matrix, Sheet, xlsx_bytes
+from esurge_py.reports import parameter_sheets, workbook
+from esurge_py.reports.saved import read_saved
 
 REDUCED = "Reduced Set of Parameters"
 FIRST_SHEETS = ["INFO", "IVFV", "Model definition", "Deviance", "Parameter Identifiability", REDUCED]
@@ -51,7 +56,7 @@ def test_parameters_are_in_order_with_their_names(by_time):
     assert keys == sorted(set(keys))
     death = next(row for row in rows if row[:7] == ("  phi", 1, 2, 2, 1, 2, 1))
     assert death[7] == approx(1 / (1 + math.exp(by_time.model["betas"][1]["estimate"])))
-    assert death[11:] == ("ok", "phi", "alive", "dead", "female")
+    assert death[11:] == ("ok", "phi", "alive", "dead", "female", "2", "1+")
 
 
 def test_the_reduced_set_is_that_of_the_json(by_time):
@@ -149,7 +154,7 @@ def test_random_effects_and_chosen_covariates(with_effects):
     assert list(with_effects.sheets)[-2:] == ["At covariates", "Definition"]
     header, *rows = with_effects.sheets["At covariates"]
     expected = {mass: 1 / (1 + math.exp(-intercept["Value"] - slope["Value"] * mass)) for mass in (-1, 2)}
-    assert header[-1] == "mass" and {row[-1]: row[7] for row in rows if row[12] == "phi"} == approx(expected)
+    assert header[16] == "mass" and {row[16]: row[7] for row in rows if row[12] == "phi"} == approx(expected)
 
 
 def test_names_stay_text(fitted):
@@ -177,7 +182,7 @@ def test_many_parameters_go_to_a_csv_file(fitted):
     content = result.path.with_name(result.sheets["Parameters"][1][0]).read_bytes()
     assert result.sheets["Parameters"][1] == ("m-parameters.csv",) and content.startswith(b"\xef\xbb\xbf")
     header, *rows = csv.reader(io.StringIO(content.decode("utf-8-sig")))
-    assert tuple(header[:11]) == HEADER and {len(row) for row in rows} == {16}
+    assert tuple(header[:11]) == HEADER and {len(row) for row in rows} == {18}
     assert len({tuple(row[:7]) for row in rows}) == len(rows) == 28 * (40 + 3 * 780 + 3 * 820)
     assert {row[15] for row in rows} == {"'=1+1", *groups[1:]}
     survival = {float(row[7]) for row in rows if row[:3] == ["phi", "1", "1"]}
@@ -201,3 +206,47 @@ def test_past_the_last_limits_the_parameters_are_not_listed(fitted, monkeypatch)
     assert "108 parameters are too many" in result.sheets["Parameters"][0][0]
     assert not list(result.path.parent.glob("*-parameters.csv"))
     assert sum(line.startswith("Par#") for line in result.lines) == len(result.model["parameters"])
+
+
+def as_xls(result):
+    inference = Inference(read_saved(result.path.with_suffix(".json")).fit)
+    content, warnings = workbook.xls_file(inference, "m", None, DataOptions(), ())
+    book = xlrd.open_workbook(file_contents=content)
+    return {sheet.name: list(map(sheet.row_values, range(sheet.nrows))) for sheet in book.sheets()}, warnings
+
+
+def test_the_xls_workbook_has_the_same_cells(by_time):
+    sheets, warnings = as_xls(by_time)
+    assert list(sheets) == list(by_time.sheets) and warnings == []
+    for name in set(sheets) - {"INFO", "Definition"}:  # these name the data file
+        assert sheets[name] == [["" if cell is None else cell for cell in row] for row in by_time.sheets[name]], name
+
+
+def test_a_sheet_too_large_for_xls_keeps_its_place_and_says_so(by_time, monkeypatch):
+    monkeypatch.setattr(xls, "ROWS", 108)
+    sheets, warnings = as_xls(by_time)
+    assert list(sheets) == list(by_time.sheets) and "'Parameters' has 109 rows" in warnings[0]
+    assert sheets["Parameters"] == [[f"Warning: {warnings[0]}."]]
+
+
+def test_the_limits_of_xls_are_those_of_the_format():
+    largest = [Sheet("wide", [[1] * 256], []), Sheet("long", [[]] * 65_535 + [["=1+1"]], [])]
+    wide, long = xlrd.open_workbook(file_contents=xls.xls_bytes(largest)).sheets()
+    assert (wide.ncols, long.cell_value(65_535, 0)) == (256, "=1+1") and all(map(xls.fits, largest))
+    assert not xls.fits(Sheet("a", [[1] * 257], [])) and not xls.fits(Sheet("a", [[]] * 65_537, []))
+
+
+def test_a_matrix_keeps_every_digit_and_marks_what_is_doubtful():
+    values = np.array([[1 / 3, -1e-300, 0], [2.5e17, 7, 1e-7], [0.1, 0.2, 0.1 + 0.2]])
+    for last in (values[2, 2], math.nan):
+        values[2, 2] = last
+        content = xlsx_bytes([Sheet("a", [], [], [Matrix(values, [False, True, False])])])
+        sheet = openpyxl.load_workbook(io.BytesIO(content))["a"]
+        np.testing.assert_array_equal(np.array(list(sheet.values), dtype=float), values)
+        assert [[cell.font.i for cell in row] for row in sheet["A1:B2"]] == [[False, True], [True, True]]
+
+
+def test_the_reduced_set_says_what_each_row_stands_for(by_time):
+    header, first, *_ = by_time.sheets[REDUCED]
+    assert header[16:] == ("Time name", "Age name", "Applies to")
+    assert first[16:18] == ("1", "1+") and first[18].endswith("time 1, both groups")
