@@ -16,6 +16,12 @@ def probability_ids(design: Design, slots: Integers) -> Integers:
         row = links.row[slot]
         own = slice(links.start[row], links.start[row + 1])
         rivals = sorted(links.predictor[own][links.open[own]].tolist())
-        key = (links.predictor[slot], links.mass[row], *rivals) if links.open[slot] else (links.fixed[slot],)
+        key: tuple = (links.predictor[slot], links.rate[row], links.mass[row], *rivals)
+        if not links.open[slot]:
+            key = (links.fixed[slot],)
+        elif links.is_rate[slot]:  # it does not depend on its rivals
+            key = ("rate", links.predictor[slot])
+        elif links.rate[row]:  # the chance of staying does, fixed ones included
+            key += (np.nansum(links.fixed[own]),)
         ids.append(known.setdefault(key, len(known)))
     return np.array(ids, dtype=np.int64)[inverse]

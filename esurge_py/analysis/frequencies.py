@@ -11,6 +11,7 @@ import numpy as np
 
 from esurge_py.data.histories import NOT_VISITED, Histories
 from esurge_py.design.arrays import Floats, Integers, Matches, classify, starts_of
+from esurge_py.design.conditioning import first_states
 from esurge_py.design.feasibility import spans
 from esurge_py.design.model import Design
 from esurge_py.estimation.inference import Inference
@@ -53,21 +54,16 @@ def history_frequencies(inference: Inference, histories: Histories) -> Frequenci
     return Frequencies(rows, counts, fitted, _saturated_logs(design, histories, cohort[rows]))
 
 
-def first_events(design: Design, histories: Histories) -> Integers | None:
-    """Each row's event at first capture, if the likelihood conditions on it."""
-    if getattr(design.spec, "initial_term", True):
-        return None
-    events = histories.events
-    return events[np.arange(len(events)), (events > 0).argmax(axis=1)].astype(np.int64)
-
-
 def _cohorts(design: Design, histories: Histories) -> Integers:
     """A number per row, shared by the animals that are alike in all that the likelihood conditions on."""
     keys = [histories.groups, spans(design, histories, np.arange(len(histories.counts)))[0]]
     if design.spec.conditioning == "seen once":  # the chance of being seen at all depends on every visit
         keys.append(classify(np.packbits(histories.events == NOT_VISITED, axis=1))[0])
-    if (events := first_events(design, histories)) is not None:
-        keys.append(events)
+    if not design.spec.initial_term:
+        events = histories.events[np.arange(len(histories.counts)), keys[1]]
+        captures = np.column_stack([*keys, events]).astype(np.int64)
+        classes, examples = classify(captures)
+        keys.append(first_states(design, *captures[examples].T).argmax(axis=1)[classes])
     return classify(np.column_stack(keys))[0]
 
 

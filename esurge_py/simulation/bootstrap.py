@@ -5,8 +5,9 @@ from typing import Any, Literal
 
 import numpy as np
 
-from esurge_py.analysis.estimates import cell_columns, unit_notes
+from esurge_py.analysis.estimates import cell_columns
 from esurge_py.analysis.table import Findings, Table
+from esurge_py.design.link.units import unit_notes
 from esurge_py.design.parameters import describe_cell, reduced_cells
 from esurge_py.errors import some_of
 from esurge_py.estimation.inference import Estimates, Inference

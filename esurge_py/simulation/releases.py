@@ -6,7 +6,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from esurge_py import limits
-from esurge_py.analysis.frequencies import first_events
 from esurge_py.data.histories import NOT_VISITED, Histories
 from esurge_py.design.arrays import Flags, Floats, Integers, classify, starts_of
 from esurge_py.design.feasibility import spans
@@ -34,18 +33,14 @@ class Releases:
     def occasions(self) -> int:
         return self.unvisited.shape[1]
 
-    @property
-    def removal(self) -> Floats | None:
-        rates = self.removal_rates
-        return None if rates is None else np.concatenate([rates[0][:, :1], rates[1][:, 1:]], axis=1)
-
     @classmethod
     def of(cls, design: Design, histories: Histories) -> "Releases":
         """Those of a data set, in an order that does not depend on that of its rows."""
         counts = whole_counts(histories)
         check_size(int(counts.sum()), histories.occasions, Place(histories.file))
         histories = _with_stops_as_removals(design, histories)
-        first, events = spans(design, histories, np.arange(len(counts)))[0], first_events(design, histories)
+        first = spans(design, histories, np.arange(len(counts)))[0]
+        events = None if design.spec.initial_term else histories.events[np.arange(len(counts)), first].astype(np.int64)
         unvisited = histories.events == NOT_VISITED
         given = () if events is None else (events,)
         keys = histories.groups, first, *given, np.packbits(unvisited, axis=1), histories.covariates

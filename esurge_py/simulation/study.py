@@ -77,13 +77,14 @@ def true_slots(design: Design, truth: Truth) -> Floats:
             true, own = same_cells(truth.design, design, other, number)
             np.fmin.at(lowest, own.slot, values[true.slot])
             np.fmax.at(highest, own.slot, values[true.slot])
-    return np.where(highest - lowest < 1e-9, lowest, np.nan)
+    return np.where(highest - lowest <= 1e-9 * highest, lowest, np.nan)
 
 
 def _identity(step: StepDesign) -> tuple:
     layout = step.layout
     cells = (tuple(part.tolist()) for part in (layout.rows, layout.columns, layout.free))
-    return step.name, layout.step.block, layout.step.per_unit_time, layout.step.pattern.shape, *cells
+    own = layout.step
+    return own.name, own.block, own.per_unit_time, own.rate, own.pattern.shape, *cells
 
 
 class Study:

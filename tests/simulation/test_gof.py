@@ -1,4 +1,5 @@
 import json
+from collections import Counter
 
 import numpy as np
 import pytest
@@ -15,6 +16,7 @@ from esurge_py.estimation.fitting import fit_model
 from esurge_py.estimation.inference import Inference
 from esurge_py.simulation.gof import Deviance, median_c_hat
 from esurge_py.simulation.refits import Refit
+from esurge_py.simulation.truth import fitted_truth
 from tests.support.models import CJS, histories, model
 from tests.support.plans import fitted_plan, plan
 
@@ -77,6 +79,24 @@ def perfect(name, groups=1):
 @pytest.mark.parametrize("name", PERFECT)
 def test_exact_expectations_have_no_deviance(name):
     assert deviance(*perfect(name, groups=2)) == pytest.approx(0, abs=1e-6)
+
+
+@pytest.mark.parametrize("name", [name for name in PERFECT if name != "dots before marking"])
+def test_simulated_data_are_removed_and_visited_like_the_real_ones(name):
+    spec, data = perfect(name)
+    simulated = fitted_truth(fit_model(spec, data), data).replicate(1, 1)
+
+    def counts(own):
+        """By history up to its end, whether a removal or the last visit says so."""
+        found = Counter()
+        for events, removed, count in zip(own.events.tolist(), own.removed, own.counts, strict=True):
+            text = "".join(map(str, events)).replace("-1", ".")
+            found[text.rstrip("0.") if removed else text.rstrip(".")] += count
+        return found
+
+    real, drawn = counts(data), counts(simulated)
+    assert drawn.keys() == real.keys()
+    assert all(abs(drawn[key] - count) < 4 * np.sqrt(count) for key, count in real.items())
 
 
 def test_expected_counts_are_averaged_over_the_cohorts_covariates():

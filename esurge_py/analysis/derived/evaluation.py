@@ -14,8 +14,8 @@ from esurge_py.analysis.derived import functions
 from esurge_py.analysis.derived.checking import Names
 from esurge_py.analysis.derived.functions import FUNCTIONS, OPERATORS, MisuseError, Value
 from esurge_py.analysis.derived.inputs import chosen_probabilities, named_betas
-from esurge_py.analysis.estimates import unit_notes
 from esurge_py.design.link.probabilities import design_matrix, feature_values, linked
+from esurge_py.design.link.units import unit_notes
 from esurge_py.design.sentences.names import find_name
 from esurge_py.engine.quadrature import individual_rule
 from esurge_py.errors import InputError, Place, suggestion
@@ -165,7 +165,8 @@ class Evaluation:
         array = self._latest[animal][:, chosen.slots]
         if self._masked:
             array = self._mask(array, model.slot_statuses(animal.covariates)[chosen.slots])
-        return Value(array, chosen.labels, probability=True)
+        rates = design.links.is_rate[chosen.slots]
+        return Value(array, chosen.labels, probability=not rates.any(), rate=bool(rates.all()))
 
     def _betas(self, part: Part, within: Expression, animal: Animal, random: bool) -> Value:
         design = self._design

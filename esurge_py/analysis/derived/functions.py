@@ -20,6 +20,7 @@ class Value(NamedTuple):
     array: NDArray
     labels: tuple[str, ...] = ()  # per entry, if they come from a selection
     probability: bool = False  # known to lie between 0 and 1
+    rate: bool = False  # a model's own rates, whose intervals are built on the logarithm
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -102,7 +103,8 @@ def joined(*values: Value) -> Value:
     array = np.hstack([np.broadcast_to(value.entries, (points, value.size)) for value in values])
     labels = tuple(label for value in values for label in value.labels)
     named = len(set(labels)) == array.shape[1]
-    return Value(array, labels if named else (), all(value.probability for value in values))
+    kinds = all(value.probability for value in values), all(value.rate for value in values)
+    return Value(array, labels if named else (), *kinds)
 
 
 def matrix(rows: Sequence[Value]) -> Value:

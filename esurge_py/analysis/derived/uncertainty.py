@@ -52,7 +52,9 @@ class Derivation:
         self.names, self.legend = _row_names(expressions, values)
         limits.enforce("derived values", len(self.names), limits.DERIVED_VALUES, "Ask for fewer at a time.")
         self.estimate = np.concatenate([value.entries[0] for value in values])
-        self.is_probability = np.repeat([value.probability for value in values], [value.size for value in values])
+        sizes = [value.size for value in values]
+        self.is_probability = np.repeat([value.probability for value in values], sizes)
+        self.is_rate = np.repeat([value.rate for value in values], sizes)
         # An SD at zero is held there like any boundary estimate, although the likelihood is curved around it.
         self._held = model.design.random & (model.beta_statuses == "boundary")
         self._root = self.inference.root * ~self._held
@@ -137,8 +139,10 @@ def derived_values(derivation: Derivation, bootstrap: int | None, seed: int) -> 
         covariance[np.ix_(usable, usable)] = derivation.covariance_of(slopes[usable])
         se = np.sqrt(np.diag(covariance))
         on_logit = derivation.is_probability & (estimate > 0) & (estimate < 1)
-        bounds = np.where(on_logit, logit_interval(estimate, 1 - estimate, se), [estimate - Z * se, estimate + Z * se])
-        method = np.where(on_logit, "logit", "normal")
+        on_log = derivation.is_rate & (estimate > 0)
+        linked = linked_interval(estimate, se, on_log)
+        bounds = np.where(on_logit | on_log, linked, [estimate - Z * se, estimate + Z * se])
+        method = np.select([on_log, on_logit], ["log", "logit"], "normal")
     unknown = ~usable & (status != "fixed")
     covariance[unknown] = covariance[:, unknown] = bounds[:, unknown] = np.nan
     for kind, meaning in _MEANING.items():
@@ -148,6 +152,13 @@ def derived_values(derivation: Derivation, bootstrap: int | None, seed: int) -> 
     interval = np.where(usable, method.astype(object), np.array(None))
     table = Table.of({"name": names, **estimate_columns(estimates), "interval": interval})
     return Findings({"values": table, "covariance": covariance_table(names, covariance)}, warnings=tuple(warnings))
+
+
+def linked_interval(value: Floats, se: Floats, rates: Flags) -> Floats:
+    """(2, values): the 95% interval built on the logit, or for `rates` on the logarithm."""
+    with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
+        spread = np.where(se == 0, 1, np.exp(Z * se / value))
+        return np.where(rates, [value / spread, value * spread], logit_interval(value, 1 - value, se))
 
 
 def _spread(draws: Floats) -> tuple[Floats, Floats]:

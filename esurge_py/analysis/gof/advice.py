@@ -72,6 +72,7 @@ def not_applicable(conditioning: Conditioning) -> Advice:
         f'with conditioning = "{conditioning}", and give it no c-hat.'
     ]
     if conditioning != "first occasion":
+        sentences.append("Test a fitted model by simulation instead, with --bootstrap N or --median-c-hat.")
         return Advice(tuple(sentences), (), None)
     sentences.append("For sites, start from the template 'occupancy', or 'dynamic-occupancy' over seasons.")
     return Advice(tuple(sentences), ("occupancy", "dynamic-occupancy"), None)

@@ -4,16 +4,17 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
 
+from esurge_py.analysis.derived.uncertainty import linked_interval
 from esurge_py.analysis.equal_probabilities import probability_ids
 from esurge_py.analysis.estimates import cell_columns, estimate_columns, name_columns
 from esurge_py.analysis.multimodel.comparison import signs
 from esurge_py.analysis.table import Table
-from esurge_py.design.arrays import Floats, Integers, classify
+from esurge_py.design.arrays import Flags, Floats, Integers, classify
 from esurge_py.design.model import Design, StepDesign
 from esurge_py.design.parameters import Cells
 from esurge_py.design.sentences.selection import select
 from esurge_py.errors import InputError, Source, some_of
-from esurge_py.estimation.inference import Estimates, Inference, Z, logit_interval
+from esurge_py.estimation.inference import Estimates, Inference, Z
 
 NEGLIGIBLE = 0.01  # a total weight of models with no error for a cell, up to which the average still gets one
 _MEANING = {
@@ -26,7 +27,7 @@ _MEANING = {
 
 def _counterpart(design: Design, step: StepDesign) -> StepDesign | None:
     def meaning(own: StepDesign) -> tuple:
-        return signs(own.layout.step), own.layout.step.per_unit_time, own.matrix_of.shape[::2]
+        return signs(own.layout.step), own.layout.step.per_unit_time, own.layout.timing.unit, own.matrix_of.shape[::2]
 
     def same_sides(own: StepDesign) -> bool:
         sides = (own.layout.row_names, step.layout.row_names), (own.layout.column_names, step.layout.column_names)
@@ -56,8 +57,11 @@ def _slots(design: Design, leader: Design, cells: Cells, source: Source) -> Inte
     return own.slots(cells.group, cells.age, cells.time, position[cells.row, cells.column])
 
 
-def averaged(estimates: Sequence[Estimates], weights: Floats) -> tuple[Estimates, Floats]:
-    """From each model's estimates of the same cells. Also the weight of the models with no error for each."""
+def averaged(estimates: Sequence[Estimates], weights: Floats, rates: Flags) -> tuple[Estimates, Floats]:
+    """From each model's estimates of the same cells. Also the weight of the models with no error for each.
+
+    Intervals are built on the logit, or for `rates` on the logarithm.
+    """
     value, se, status = (np.array([getattr(own, name) for own in estimates]) for name in ("value", "se", "status"))
     arbitrary = (status == "not estimable") | np.isnan(value)
     doubtful = arbitrary | (status == "boundary") | (status == "no derivative")
@@ -76,7 +80,8 @@ def averaged(estimates: Sequence[Estimates], weights: Floats) -> tuple[Estimates
     verdict = np.select([*heavy, fixed], [*flags, "fixed"], "ok").astype(object)
     mean = np.where(verdict == "not estimable", np.nan, np.where(fixed, value[0], mean))
     error = np.where(fixed, 0, np.where(np.isin(verdict, ("ok", "conditional")), error, np.nan))
-    return Estimates(mean, error, *logit_interval(mean, 1 - mean, error), verdict), weights @ doubtful
+    lower, upper = linked_interval(mean, error, rates)
+    return Estimates(mean, error, lower, upper, verdict), weights @ doubtful
 
 
 def average_table(
@@ -96,7 +101,7 @@ def average_table(
         warnings += selected.warnings
     cells = Cells.joined(parts)
     each = [inference.reported.take(own) for inference, own in zip(inferences, np.hstack(slots), strict=True)]
-    estimates, doubtful = averaged(each, weights)
+    estimates, doubtful = averaged(each, weights, leader.links.is_rate[cells.slot])
     identity = cell_columns(leader, cells)
     cell = "{}: f({}).to({}).t({}).a({}).g({})"
     warnings += _status_warnings(estimates, lambda k: cell.format(*(own[k] for own in identity.values())))
@@ -112,11 +117,12 @@ def derived_average_table(values: Mapping[str, Table], weights: Floats) -> tuple
         if own["name"] != names:
             problem = f"the expressions give different lists of values in models '{leader}' and '{model}'"
             raise InputError(problem, "Give each selection a phrase, as in [phi: t], which is alike in all models.")
-    estimates, doubtful = averaged([_estimates(own) for own in values.values()], weights)
+    kinds = np.array([own["interval"] for own in values.values()], dtype=object)
+    on_logit, on_log = (kinds == "logit").any(axis=0), (kinds == "log").any(axis=0)
+    estimates, doubtful = averaged([_estimates(own) for own in values.values()], weights, on_log)
     mean, error = estimates.value, estimates.se
-    on_logit = (np.array([own["interval"] for own in values.values()], dtype=object) == "logit").any(axis=0)
-    lower, upper = np.where(on_logit, [estimates.lower, estimates.upper], [mean - Z * error, mean + Z * error])
-    interval = np.where(error > 0, np.where(on_logit, "logit", "normal").astype(object), np.array(None))
+    lower, upper = np.where(on_logit | on_log, [estimates.lower, estimates.upper], [mean - Z * error, mean + Z * error])
+    interval = np.where(error > 0, np.select([on_log, on_logit], ["log", "logit"], "normal"), np.array(None))
     columns = {"name": names} | estimate_columns(Estimates(mean, error, lower, upper, estimates.status))
     table = Table.of(columns | {"interval": interval, "doubtful_weight": doubtful})
     return table, list(_status_warnings(estimates, names.__getitem__))

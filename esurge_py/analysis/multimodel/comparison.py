@@ -53,7 +53,7 @@ def weight_warnings(fits: Sequence[Fit]) -> Iterator[str]:
 def signs(step: Step) -> tuple:
     """What has to agree for the cells of two models' steps to correspond; the letters in a pattern do not."""
     rows = tuple(tuple(sign if sign in (ZERO, COMPLEMENT) else "" for sign in row) for row in step.pattern.rows)
-    return step.name, step.block, rows
+    return step.name, step.block, step.rate, rows
 
 
 def importance_table(heading: str, labels: Sequence[Sequence[str]], weights: Floats) -> Table:

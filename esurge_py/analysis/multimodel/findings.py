@@ -3,12 +3,12 @@
 from collections.abc import Mapping, Sequence
 
 from esurge_py.analysis.derived.findings import Derived, derive_values, parse_expressions
-from esurge_py.analysis.estimates import unit_notes
 from esurge_py.analysis.multimodel import comparison
 from esurge_py.analysis.multimodel.averaging import average_table, derived_average_table, shared_steps
 from esurge_py.analysis.multimodel.labels import check_labels
 from esurge_py.analysis.multimodel.ranking import CRITERIA, RANKING, Criterion, model_table
 from esurge_py.analysis.table import Findings
+from esurge_py.design.link.units import unit_notes
 from esurge_py.errors import InputError, Source
 from esurge_py.estimation.fit import Fit
 from esurge_py.estimation.inference import Inference

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from esurge_py.design.arrays import Floats
-from esurge_py.design.link.probabilities import block_matrices, probabilities
+from esurge_py.design.link.probabilities import block_matrices, over_intervals, possible_slots, probabilities
 from esurge_py.design.model import Design
 from esurge_py.errors import InputError
 from esurge_py.estimation.inference import Inference
@@ -56,8 +56,8 @@ class _Classes:
     def __init__(self, inference: Inference) -> None:
         design = inference.design
         self.name, self.states = design.spec.name, design.spec.states
-        self.estimates = _mean_states(design, probabilities(design, inference.coefficients))
-        own, moves = _mean_states(design, np.where(design.links.open, 1, design.links.fixed))
+        self.estimates = _mean_states(design, over_intervals(design, probabilities(design, inference.coefficients)))
+        own, moves = _mean_states(design, possible_slots(design))
         self._moves = moves > 0
         signs = np.column_stack([own > 0, self._moves.sum(axis=0), self._moves.sum(axis=1), self._moves.diagonal()])
         self._alike = [np.flatnonzero((signs == row).all(axis=1)).tolist() for row in signs]

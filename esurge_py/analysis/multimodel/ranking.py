@@ -32,7 +32,7 @@ def incomparable(fits: Sequence[Fit], c_hat: float | None = None) -> str | None:
     aspects = {
         "data": lambda fit: fit.data.fingerprint,
         "conditioning": lambda fit: fit.spec.conditioning,
-        "initial_term": lambda fit: getattr(fit.spec, "initial_term", True),
+        "initial_term": lambda fit: fit.spec.initial_term,
         "sample_size": lambda fit: fit.sample_size,
         "c_hat": lambda fit: c_hat or fit.c_hat,
     }

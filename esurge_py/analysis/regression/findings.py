@@ -10,6 +10,7 @@ from esurge_py.analysis.regression import least_squares
 from esurge_py.analysis.regression.covariates import matched_covariates
 from esurge_py.analysis.regression.least_squares import Responses, Scale
 from esurge_py.analysis.table import Findings, Table
+from esurge_py.design.link.units import unit_notes
 from esurge_py.estimation.inference import Inference
 from esurge_py.files import tables as files
 
@@ -46,8 +47,9 @@ def regression_findings(
         "covariance": covariance_table(final.terms, final.covariance),
     }
     settings = {"model": inference.fit.name, "c_hat": inference.c_hat, "scale": scale, "ridge": ridge}
+    named = "log" if scale == "logit" and inference.design.links.is_rate[responses.first.slot].all() else scale
     note = (
-        f"Model '{inference.fit.name}', on the {scale} scale. se, the intervals and p are scaled by the residual mean "
+        f"Model '{inference.fit.name}', on the {named} scale. se, the intervals and p are scaled by the residual mean "
         f"square, {final.mean_square:.4g} on {final.df} df; sampling_se is from the estimates' own variance alone."
     )
     warnings += matched.warnings
@@ -57,4 +59,9 @@ def regression_findings(
             f"{np.sqrt(final.mean_square):.2g} times what sampling alone gives, and the intervals and p may overstate "
             "the evidence; sampling_se is the safer error to report"
         )
-    return Findings(tables, settings | {"mean_square": final.mean_square}, (note,), tuple(warnings))
+    return Findings(
+        tables,
+        settings | {"mean_square": final.mean_square},
+        (note, *unit_notes(inference.design, tables["estimates"]["step"])),
+        tuple(warnings),
+    )

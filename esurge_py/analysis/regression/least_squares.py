@@ -120,7 +120,7 @@ def response_moments(
     if scale == "logit":
         inner, inner_rest = np.where(ok, value, 0.5), np.where(ok, rest, 0.5)
         covariance = logit_covariance(covariance, inner, inner_rest)
-        value = np.where(ok, np.log(inner / inner_rest), np.sign(value - 0.5) * BOUNDARY_LOGIT)
+        value = np.where(ok, np.log(inner / inner_rest), np.sign(value - rest) * BOUNDARY_LOGIT)
     return value, covariance + ridge * np.eye(len(value)), warnings
 
 
