@@ -1,13 +1,16 @@
 """Decode the animals' hidden states under a fitted model."""
 
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
+from esurge_py import limits
 from esurge_py.analysis.decoding.tables import decode_fit
+from esurge_py.commands.shared.arguments import whole_number
 from esurge_py.commands.shared.output import Output
 from esurge_py.commands.shared.results import Results
 from esurge_py.reports.terminal import output_text
 
-_SHOWN_ROWS = {"paths": 20, "probabilities": 20}
+_SHOWN_ROWS = dict.fromkeys(("paths", "probabilities", "animals", "histories", "best_paths"), 20)
 
 
 class _Decoded(Output):
@@ -15,9 +18,20 @@ class _Decoded(Output):
         return output_text(self, _SHOWN_ROWS)
 
 
-def decode(results: str | Path, *, model: str | None = None) -> Output:
-    """The tables `paths` (Viterbi), `probabilities` (given each whole history) and `numbers` (expected, by state)."""
+def decode(
+    results: str | Path,
+    *,
+    model: str | None = None,
+    paths: int = 1,
+    weights: Mapping[str, float] | Iterable[tuple[str, float]] = (),
+) -> Output:
+    """The tables `paths` (Viterbi), `probabilities` (given each whole history), `numbers` (expected, by state),
+    `animals` (expected occasions in each state) and `histories` (probabilities and expected counts).
+
+    More than one of `paths` adds the table `best_paths`. `weights`, by state, add each animal's weighted `total`.
+    """
+    whole_number("paths", paths, 1, limits.BEST_PATHS)
     saved = Results(results, model)
-    fit = saved.one()
-    output = decode_fit(fit, saved.histories(fit))
+    fit, pairs = saved.one(), list(weights.items() if isinstance(weights, Mapping) else weights)
+    output = decode_fit(fit, saved.histories(fit), paths, pairs)
     return _Decoded(output.tables, output.values, output.notes, (*saved.warnings, *output.warnings)).made_from(results)

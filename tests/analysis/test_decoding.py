@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 from itertools import product
 
 import numpy as np
@@ -125,7 +126,7 @@ def evaluated(folder, conditioning="first capture", extra=""):
     ],
 )
 def test_everything_equals_a_sum_over_all_paths(tmp_path, conditioning, extra):
-    output = decode(evaluated(tmp_path, conditioning, extra))
+    output = decode(evaluated(tmp_path, conditioning, extra), paths=4, weights={"Breeding": 1.5, "dead": -1})
     nodes, weights = np.polynomial.hermite_e.hermegauss(60) if extra.endswith("+ind") else (np.zeros(1), np.ones(1))
     shifts = [likeliest_group_effect(g, conditioning, extra) if "random" in extra else 0 for g in range(2)]
     expected = np.zeros((2, 5, 3))
@@ -134,7 +135,8 @@ def test_everything_equals_a_sum_over_all_paths(tmp_path, conditioning, extra):
         shift = shifts[animal[1]]
         joint = weights[:, None] * [every_path(animal, node + shift, conditioning, extra)[2] for node in nodes]
         joint /= joint.sum()
-        best = every_path(animal, nodes @ joint.sum(axis=1) + shift, conditioning, extra)[2].argmax()
+        typical = every_path(animal, nodes @ joint.sum(axis=1) + shift, conditioning, extra)[2]
+        best = typical.argmax()
         times = range(first, first + paths.shape[1])
         path = [STATES[paths[best, time - first]] if time in times else None for time in range(5)]
         assert (found["animal"], found["history"], found["count"]) == (f"line {line}", animal[0], abs(animal[2]))
@@ -145,11 +147,36 @@ def test_everything_equals_a_sum_over_all_paths(tmp_path, conditioning, extra):
         rows = [row for row in output["probabilities"].records() if row["line"] == line]
         assert [(row["occasion"], row["path"]) for row in rows] == [(time + 1, path[time]) for time in times]
         assert np.array([[row[f"p_{s}"] for s in STATES] for row in rows]) == pytest.approx(smoothed, abs=1e-6)
+        (own,) = (row for row in output["animals"].records() if row["line"] == line)
+        assert [own[f"occasions_{s}"] for s in STATES] == pytest.approx(smoothed.sum(axis=0), abs=1e-5)
+        assert own["total"] == pytest.approx(joint.sum(axis=0) @ np.array([0, 1.5, -1])[paths].sum(axis=1), abs=1e-5)
+
+        ranked = [row for row in output["best_paths"].records() if row["line"] == line]
+        numbers = [paths.tolist().index([STATES.index(row[f"t{time + 1}"]) for time in times]) for row in ranked]
+        assert len(set(numbers)) == len(numbers) and [row["rank"] for row in ranked] == [1, 2, 3, 4][: len(ranked)]
+        assert typical[numbers] == pytest.approx(np.sort(typical[typical > 0])[::-1][:4], rel=1e-6)
+        assert [row["probability"] for row in ranked] == pytest.approx(joint.sum(axis=0)[numbers], abs=1e-6)
         expected[animal[1], times] += abs(animal[2]) * smoothed
     numbers = output["numbers"]
     assert pytest.approx(expected.reshape(-1, 3), abs=1e-5) == np.array([numbers[f"n_{s}"] for s in STATES]).T
     assert numbers["animals"] == pytest.approx(expected.sum(axis=2).ravel())
     assert numbers["group_name"] == ["male"] * 5 + ["female"] * 5
+
+
+@pytest.mark.parametrize("conditioning", ["first capture", "first occasion", "seen once"])
+def test_each_history_has_the_probability_that_its_paths_add_up_to(tmp_path, conditioning):
+    rows = decode(evaluated(tmp_path, conditioning))["histories"].records()
+    assert (len(rows), sum(row["observed"] for row in rows)) == (11, 20)
+    for row in rows:
+        animal = row["history"], row["group"] - 1, -1 if row["removed"] else 1, 0
+        unseen = re.sub("[123]", "0", row["history"]), row["group"] - 1, 1, 0
+        never = every_path(unseen, 0, conditioning, "")[2].sum() if conditioning == "seen once" else 0
+        assert row["probability"] == pytest.approx(every_path(animal, 0, conditioning, "")[2].sum() / (1 - never))
+
+
+def test_an_expected_count_is_the_cohort_times_the_probability(birds):
+    rows = decode(birds, model="constant")["histories"].records()
+    assert [row["expected"] for row in rows] == pytest.approx([100 * row["probability"] for row in rows])
 
 
 def test_chunks_change_nothing(tmp_path, monkeypatch):
@@ -230,6 +257,11 @@ def test_refusals(birds, esurge, tmp_path, monkeypatch):
         return result.stderr
 
     assert "Choose one with --model" in refusal(birds)
+    assert "no state is called 'alife'" in refusal(birds, "--model", "time", "--weight", "alife=1")
+    assert "two weights" in refusal(birds, "--model", "time", "--weight", "alive=1", "--weight", "alive=2")
+    assert "cannot be nan" in refusal(birds, "--model", "time", "--weight", "alive=nan")
+    assert "such as breeder=1.5" in refusal(birds, "--model", "time", "--weight", "alive")
+    assert "paths cannot be 0" in refusal(birds, "--model", "time", "--paths", 0)
     (evaluated(tmp_path) / "data.inp").write_text("13020 1 1 0.5;", encoding="utf-8")
     assert "the data have changed" in refusal(tmp_path)
     monkeypatch.setattr("esurge_py.limits.DECODED_PROBABILITIES", 100)

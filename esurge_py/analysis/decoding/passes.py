@@ -1,16 +1,15 @@
 """The passes over encounter histories that give state probabilities and likeliest paths. Indices start at 0."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from esurge_py.analysis.decoding.fitted import Model
 from esurge_py.data.histories import NOT_VISITED, Histories
-from esurge_py.design.arrays import Floats, Integers, classify
+from esurge_py.design.arrays import Flags, Floats, Integers, classify
 from esurge_py.design.feasibility import spans
 from esurge_py.design.link.probabilities import block_matrices, feature_values, linked, over_intervals, predictors
-from esurge_py.design.model import Design
 from esurge_py.engine.quadrature import Rule
 from esurge_py.project.spec import Block
 
@@ -18,21 +17,13 @@ ABSENT = -1  # before the first capture, or after a removal
 _CHUNK = 2_000_000  # values in the largest array
 
 
-@dataclass(frozen=True, eq=False)
-class Model:
-    design: Design
-    coefficients: Floats
-    rule: Rule  # for the individual random effects
-    group_deviates: Floats
-
-
 class Decoded(NamedTuple):
     probabilities: Floats  # (rows, occasions, states); zero where the animal is absent
-    paths: Integers  # (rows, occasions)
-    path_probabilities: Floats  # (rows,), given the history
+    paths: Integers  # (rows, paths, occasions), the likeliest first
+    path_probabilities: Floats  # (rows, paths), given the history; zero where it allows no more paths
 
 
-class _Cohort:
+class Cohort:
     """Animals that enter at one occasion. Arrays are (animals or 1, nodes, ...), a node being a set of deviates."""
 
     def __init__(self, model: Model, histories: Histories, rows: Integers, deviates: Floats | None = None) -> None:
@@ -51,9 +42,10 @@ class _Cohort:
         self._lanes = slots.shape[:2]
         self._slots, self._groups = slots.reshape(-1, slots.shape[2]), np.repeat(groups[examples], slots.shape[1])
 
-    def _matrices(self, block: Block, time: int) -> Floats:
+    def _matrices(self, block: Block, time: int, age: int | None = None) -> Floats:
         times = np.full(len(self._groups), time)
-        matrices = block_matrices(self._design, self._slots, block, self._groups, times - self.times[0], times)
+        ages = times - self.times[0] if age is None else np.full_like(times, age)
+        matrices = block_matrices(self._design, self._slots, block, self._groups, ages, times)
         return matrices.reshape(*self._lanes, *matrices.shape[1:])
 
     def initial(self) -> Floats:
@@ -74,8 +66,12 @@ class _Cohort:
         values[(events == NOT_VISITED) | (self.end < time)] = 1
         return values
 
+    def recapture(self, time: int) -> Floats:
+        """By state, the chance of a sighting at `time` if the animal had been marked on the occasion before."""
+        return self._matrices("event", time, age=1)[..., 1:].sum(axis=-1)[self._kind]
 
-def _ratio(top: Floats, bottom: Floats) -> Floats:
+
+def ratio(top: Floats, bottom: Floats) -> Floats:
     return np.divide(top, bottom, out=np.zeros(np.broadcast_shapes(top.shape, bottom.shape)), where=bottom > 0)
 
 
@@ -84,12 +80,12 @@ def _log(values: Floats) -> Floats:
         return np.log(values)
 
 
-def _integrated(logs: Floats, rule: Rule) -> Floats:
-    return np.logaddexp.reduce(logs + np.log(rule.weights), axis=1)
+def integrated(logs: Floats, rule: Rule) -> Floats:
+    return np.logaddexp.reduce(logs + np.log(rule.weights), axis=-1)
 
 
-def _smooth(cohort: _Cohort, rule: Rule) -> tuple[Floats, Floats]:
-    """The state probabilities (animals, times, states), and each history's log-probability at each node.
+def smooth(cohort: Cohort, rule: Rule) -> tuple[Floats, Floats]:
+    """Given each history, the probabilities (animals, nodes, times, states); and its log-probability at each node.
 
     The backward pass comes first, so the forward one carries probabilities given the whole history. A plain
     forward pass loses a living animal to underflow, beside the dead state, if it goes unseen for long enough.
@@ -102,56 +98,67 @@ def _smooth(cohort: _Cohort, rule: Rule) -> tuple[Floats, Floats]:
             totals[time] = np.einsum("...ij,...j->...i", cohort.transition(time), future[time + 1])
             vector *= totals[time]
         scale = vector.sum(axis=2, keepdims=True)
-        future[time], logs = _ratio(vector, scale), logs + _log(scale[..., 0])
+        future[time], logs = ratio(vector, scale), logs + _log(scale[..., 0])
     joint = cohort.initial() * future[cohort.times[0]]
     total = joint.sum(axis=2, keepdims=True)
     logs = logs + _log(total[..., 0])
-    joint = _ratio(joint, total) * _node_weights(logs, rule)[..., None]
-    probabilities = [joint.sum(axis=1)]
+    joint = ratio(joint, total) * _node_weights(logs, rule)[..., None]
+    probabilities = [joint]
     for time in cohort.times[:-1]:
-        moved = np.einsum("...i,...ij->...j", _ratio(joint, totals[time]), cohort.transition(time))
+        moved = np.einsum("...i,...ij->...j", ratio(joint, totals[time]), cohort.transition(time))
         joint = moved * future[time + 1]
-        probabilities.append(joint.sum(axis=1))
+        probabilities.append(joint)
     present = np.array(cohort.times) <= cohort.end[:, None]
-    return np.minimum(np.stack(probabilities, axis=1), 1) * present[..., None], logs
+    return np.stack(probabilities, axis=2) * present[:, None, :, None], logs
 
 
 def _node_weights(logs: Floats, rule: Rule) -> Floats:
-    return rule.weights * np.exp(logs - _integrated(logs, rule)[:, None])
+    return rule.weights * np.exp(logs - integrated(logs, rule)[:, None])
 
 
-def _viterbi(cohort: _Cohort) -> Integers:
-    """(animals, times), for a cohort with one node."""
-    best = _log(cohort.initial() * cohort.emission(cohort.times[0]))[:, 0]
-    origins = []
+def _viterbi(cohort: Cohort, count: int) -> tuple[Integers, Flags]:
+    """For a cohort with one node: the likeliest paths (animals, count, times), and whether each is possible.
+
+    Each state keeps the `count` best paths into it. Path j into state i has the number i * count + j.
+    """
+
+    def best(scores: Floats) -> tuple[Integers, Floats]:
+        order = scores.argmax(axis=-1)[..., None] if count == 1 else np.argsort(-scores, kind="stable")[..., :count]
+        return order, np.take_along_axis(scores, order, axis=-1)
+
+    first = _log(cohort.initial() * cohort.emission(cohort.times[0]))[:, 0, :, None]
+    scores = np.pad(first, ((0, 0), (0, 0), (0, count - 1)), constant_values=-np.inf)
+    animals, states, origins = len(scores), scores.shape[1], []
     for time in cohort.times[1:]:
-        scores = best[:, :, None] + _log(cohort.transition(time - 1)[:, 0])
-        origins.append(scores.argmax(axis=1))
-        best = scores.max(axis=1) + _log(cohort.emission(time)[:, 0])
-    path = [best.argmax(axis=1)]
+        moves = _log(cohort.transition(time - 1)[:, 0]).swapaxes(1, 2)
+        origin, scores = best((scores[:, None] + moves[..., None]).reshape(animals, states, -1))
+        origins.append(origin.reshape(animals, -1))
+        scores = scores + _log(cohort.emission(time)[:, 0, :, None])
+    last, scores = best(scores.reshape(animals, -1))
+    path = [last]
     for origin in reversed(origins):
-        path.append(origin[np.arange(len(origin)), path[-1]])
-    return np.column_stack(path[::-1])
+        path.append(np.take_along_axis(origin, path[-1], axis=1))
+    return np.stack(path[::-1], axis=-1) // count, scores > -np.inf
 
 
-def _path_logs(cohort: _Cohort, paths: Integers) -> Floats:
-    """(animals, nodes): the log-probability of each path together with its history."""
-    animals = np.arange(len(paths))
-    logs = _log(cohort.initial()[animals, :, paths[:, 0]])
+def _path_logs(cohort: Cohort, paths: Integers) -> Floats:
+    """(animals, paths, nodes): the log-probability of each path together with its history."""
+    animals = np.arange(len(paths))[:, None]
+    logs = _log(cohort.initial()[animals, :, paths[..., 0]])
     for index, time in enumerate(cohort.times):
-        logs += _log(cohort.emission(time)[animals, :, paths[:, index]])
+        logs += _log(cohort.emission(time)[animals, :, paths[..., index]])
         if index:
             matrices = cohort.transition(time - 1)
-            logs += _log(matrices[animals % len(matrices), :, paths[:, index - 1], paths[:, index]])
+            logs += _log(matrices[animals % len(matrices), :, paths[..., index - 1], paths[..., index]])
     return logs
 
 
-def _chunks(model: Model, histories: Histories, rows: Integers) -> Iterator[Integers]:
+def chunks(model: Model, histories: Histories, rows: Integers, paths: int = 1) -> Iterator[Integers]:
     """Positions in `rows` of animals that enter together, few enough to hold in memory."""
     design = model.design
     width = max(max(step.layout.step.pattern.shape) for step in design.steps)
     values = max(histories.occasions * len(design.spec.states), width**2, len(design.links.fixed))
-    size = max(1, _CHUNK // (values * len(model.rule.weights)))
+    size = max(1, _CHUNK // (values * len(model.rule.weights) * paths))
     first = spans(design, histories, rows)[0]
     for occasion in np.unique(first):
         cohort = np.flatnonzero(first == occasion)
@@ -161,23 +168,27 @@ def _chunks(model: Model, histories: Histories, rows: Integers) -> Iterator[Inte
 def state_probabilities(model: Model, histories: Histories, rows: Integers) -> Floats:
     """(rows, occasions, states), given each whole history."""
     probabilities = np.zeros((len(rows), histories.occasions, len(model.design.spec.states)))
-    for chunk in _chunks(model, histories, rows):
-        cohort = _Cohort(model, histories, rows[chunk])
-        probabilities[chunk, cohort.times[0] :] = _smooth(cohort, model.rule)[0]
+    for chunk in chunks(model, histories, rows):
+        cohort = Cohort(model, histories, rows[chunk])
+        probabilities[chunk, cohort.times[0] :] = smooth(cohort, model.rule)[0].sum(axis=1)
     return probabilities
 
 
-def decode_rows(model: Model, histories: Histories, rows: Integers) -> Decoded:
-    """Individual effects are integrated out of all probabilities; the path is chosen at their conditional mean."""
-    shape = (len(rows), histories.occasions)
-    found = Decoded(np.zeros((*shape, len(model.design.spec.states))), np.full(shape, ABSENT), np.zeros(len(rows)))
-    for chunk in _chunks(model, histories, rows):
-        cohort = typical = _Cohort(model, histories, rows[chunk])
-        found.probabilities[chunk, cohort.times[0] :], logs = _smooth(cohort, model.rule)
+def decode_rows(model: Model, histories: Histories, rows: Integers, count: int = 1) -> Decoded:
+    """Individual effects are integrated out of all probabilities; the paths are chosen at their conditional mean."""
+    size, occasions, states = len(rows), histories.occasions, len(model.design.spec.states)
+    found = Decoded(
+        np.zeros((size, occasions, states)), np.full((size, count, occasions), ABSENT), np.zeros((size, count))
+    )
+    for chunk in chunks(model, histories, rows, count):
+        cohort = typical = Cohort(model, histories, rows[chunk])
+        joint, logs = smooth(cohort, model.rule)
+        found.probabilities[chunk, cohort.times[0] :] = np.minimum(joint.sum(axis=1), 1)
         if model.design.individual_axes:
-            typical = _Cohort(model, histories, rows[chunk], _node_weights(logs, model.rule) @ model.rule.nodes)
-        paths = _viterbi(typical)
-        share = _integrated(_path_logs(cohort, paths), model.rule) - _integrated(logs, model.rule)
-        found.path_probabilities[chunk] = np.exp(np.minimum(share, 0))
-        found.paths[chunk, cohort.times[0] :] = np.where(np.array(cohort.times) <= cohort.end[:, None], paths, ABSENT)
+            typical = Cohort(model, histories, rows[chunk], _node_weights(logs, model.rule) @ model.rule.nodes)
+        paths, possible = _viterbi(typical, count)
+        share = integrated(_path_logs(cohort, paths), model.rule) - integrated(logs, model.rule)[:, None]
+        found.path_probabilities[chunk] = np.exp(np.minimum(share, 0)) * possible
+        present = np.array(cohort.times) <= cohort.end[:, None, None]
+        found.paths[chunk, :, cohort.times[0] :] = np.where(present, paths, ABSENT)
     return found

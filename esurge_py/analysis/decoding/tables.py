@@ -1,76 +1,61 @@
-"""Each animal's likeliest path and state probabilities, and the expected numbers in each state, as tables."""
+"""Each animal's likeliest paths and state probabilities, their sums, and the histories' frequencies, as tables."""
 
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from esurge_py import limits
-from esurge_py.analysis.decoding.passes import ABSENT, Decoded, Model, decode_rows, state_probabilities
+from esurge_py.analysis.decoding.fitted import Model, check_size, fitted_model, undetermined
+from esurge_py.analysis.decoding.passes import ABSENT, Decoded, decode_rows, state_probabilities
+from esurge_py.analysis.frequencies import history_frequencies
 from esurge_py.analysis.table import Findings, Table, whole
 from esurge_py.data.histories import NOT_VISITED, Histories
-from esurge_py.design.arrays import Flags, Floats, Integers
-from esurge_py.design.link.probabilities import design_matrix
+from esurge_py.design.arrays import Flags, Floats, Integers, starts_of
+from esurge_py.design.labels import occasion_labels
 from esurge_py.design.sentences.levels import condensed
-from esurge_py.engine.quadrature import individual_rule
 from esurge_py.engine.records import Records
-from esurge_py.errors import Place
+from esurge_py.errors import InputError, suggestion
 from esurge_py.estimation.fit import Fit
 from esurge_py.estimation.inference import Inference
+from esurge_py.project.names import match
 
-_STEP = 1e-4  # on the link scale
-# Slopes of a state probability that are more than rounding. Redundant directions are exact; the Hessian's are not.
-_REDUNDANT_SLOPE, _FLAT_SLOPE = 1e-6, 1e-2
 _ANIMAL = ("animal", "line", "group", "group_name", "count")
 
 
-def decode_fit(fit: Fit, histories: Histories) -> Findings:
-    size = histories.events.size * len(fit.spec.states)
-    what, remedy = "state probabilities (records x occasions x states)", "Merge equal histories, with a count."
-    limits.enforce(what, size, limits.DECODED_PROBABILITIES, remedy, Place(histories.file))
-    model = fitted_model(fit, histories)
+def decode_fit(fit: Fit, histories: Histories, paths: int = 1, weights: Sequence[tuple[str, float]] = ()) -> Findings:
+    check_size(fit, histories, paths)
+    inference, by_state = Inference(fit), _state_weights(fit.spec.states, weights)
+    model = fitted_model(inference, histories)
     records = Records.of(model.design, histories)
-    decoded = decode_rows(model, histories, records.rows)
-    arbitrary = _arbitrary(fit, model, histories, records.rows)
+    decoded = decode_rows(model, histories, records.rows, paths)
+    flat = "not estimable" in fit.statuses
+    moving = undetermined(fit, model, lambda own: state_probabilities(own, histories, records.rows), flat)
+    arbitrary = np.broadcast_to(moving, decoded.probabilities.shape).any(axis=2)
     animals = list(zip(_animals(histories), records.record_of.tolist(), strict=True))
+    written = _written(histories, records.rows)
     tables = {
-        "paths": _paths(fit, animals, histories, records, decoded, arbitrary),
+        "paths": _paths(fit, animals, written, decoded, arbitrary, ranked=False),
         "probabilities": _probabilities(fit, animals, decoded, arbitrary),
         "numbers": _numbers(fit, histories, records, decoded, arbitrary),
+        "animals": _occasions(fit, animals, written, decoded, arbitrary, by_state),
+        "histories": _histories(inference, histories),
+        **({"best_paths": _paths(fit, animals, written, decoded, arbitrary, ranked=True)} if paths > 1 else {}),
     }
     values = {"model": fit.name, "states": fit.spec.states, "occasion_names": fit.spec.sampling.occasion_names}
     return Findings(tables, values, tuple(_notes(model, histories)), tuple(_warnings(fit, arbitrary)))
 
 
-def fitted_model(fit: Fit, histories: Histories) -> Model:
-    inference, level = Inference(fit), fit.search.quadrature_level
-    design, deviates = inference.design, np.zeros(0)
-    if design.group_levels:
-        from esurge_py.engine.likelihood import Likelihood
-
-        deviates = Likelihood(design, histories, level).group_deviates(inference.coefficients)
-    return Model(design, inference.coefficients, individual_rule(design.individual_axes, level), deviates)
-
-
-def _arbitrary(fit: Fit, model: Model, histories: Histories, rows: Integers) -> Flags:
-    """(rows, occasions): the state probabilities that move when the betas do so without changing the likelihood."""
-
-    def slopes(point: Floats, directions: list[list[float]]) -> Floats:
-        matrix = design_matrix(model.design, np.ones(len(model.design.features)))
-        moves = np.array(directions)
-        moves /= np.maximum(np.abs(moves @ matrix.T).max(axis=1), np.abs(moves).max(axis=1))[:, None]
-        step = _STEP * np.random.default_rng(0).uniform(0.5, 1, len(moves)) @ moves
-        change = state_probabilities(replace(model, coefficients=point + step), histories, rows)
-        change -= state_probabilities(replace(model, coefficients=point - step), histories, rows)
-        return np.abs(change).max(axis=2) / (2 * _STEP)
-
-    arbitrary = np.zeros((len(rows), histories.occasions), dtype=bool)
-    if fit.redundancy.directions:
-        arbitrary |= slopes(np.array(fit.redundancy.coefficients), fit.redundancy.directions) > _REDUNDANT_SLOPE
-    if fit.curvature and fit.curvature.flat and "not estimable" in fit.statuses:
-        arbitrary |= slopes(model.coefficients, fit.curvature.flat) > _FLAT_SLOPE
-    return arbitrary
+def _state_weights(states: Sequence[str], weights: Sequence[tuple[str, float]]) -> Floats | None:
+    found: dict[str, float] = {}
+    for name, weight in weights:
+        if (state := match(str(name), states)) is None:
+            raise InputError(f"no state is called '{name}'", suggestion(str(name), states))
+        if not isinstance(weight, Real) or not np.isfinite(float(weight)):
+            raise InputError(f"the weight of state '{state}' cannot be {weight!r}", "Give a number.")
+        if found.setdefault(state, weight) != weight:
+            raise InputError(f"state '{state}' has two weights", "Give it one.")
+    return np.array([found.get(state, 0.0) for state in states]) if found else None
 
 
 def _animals(histories: Histories) -> Iterator[tuple]:
@@ -80,29 +65,72 @@ def _animals(histories: Histories) -> Iterator[tuple]:
         yield name or f"line {line}", line, group + 1, histories.group_names[group], whole(count)
 
 
-def _paths(
-    fit: Fit, animals: list[tuple], histories: Histories, records: Records, decoded: Decoded, arbitrary: Flags
-) -> Table:
+def _written(histories: Histories, rows: Integers) -> list[str]:
     codes = dict(enumerate(histories.codes)) | {NOT_VISITED: "."}
     gap = " " * any(len(code) > 1 for code in histories.codes)
-    written = [gap.join(map(codes.__getitem__, events)) for events in histories.events[records.rows].tolist()]
-    names = np.array([*fit.spec.states, None], dtype=object)[decoded.paths]  # ABSENT is the last
-    columns = (written, *names.T.tolist(), decoded.path_probabilities.tolist(), arbitrary.any(axis=1).tolist())
-    found = list(zip(*columns, strict=True))
-    occasions = (f"t{time + 1}" for time in range(histories.occasions))
-    header = (*_ANIMAL, "history", *occasions, "probability", "arbitrary")
-    return Table(header, tuple(animal + found[record] for animal, record in animals))
+    return [gap.join(map(codes.__getitem__, events)) for events in histories.events[rows].tolist()]
+
+
+def _by_animal(header: Sequence[str], animals: list[tuple], record: Integers, columns: Sequence[np.ndarray]) -> Table:
+    """`record` says whose each row of the columns is. Animals of one record share their numbers, to save memory."""
+    found = list(zip(*(column.tolist() for column in columns), strict=True))
+    starts = starts_of(np.bincount(record)).tolist()
+    rows = (animal + row for animal, k in animals for row in found[starts[k] : starts[k + 1]])
+    return Table((*_ANIMAL, *header), tuple(rows))
+
+
+def _paths(
+    fit: Fit, animals: list[tuple], written: list[str], decoded: Decoded, arbitrary: Flags, ranked: bool
+) -> Table:
+    """Each record's likeliest path, or if `ranked` all that were found."""
+    shown = (decoded.path_probabilities > 0) & ranked
+    shown[:, 0] = True
+    record, rank = np.nonzero(shown)
+    names = np.array([*fit.spec.states, None], dtype=object)[decoded.paths[shown]]  # ABSENT is the last
+    columns = {"history": np.array(written, dtype=object)[record], **({"rank": rank + 1} if ranked else {})}
+    columns |= {f"t{time + 1}": own for time, own in enumerate(names.T)}
+    columns |= {"probability": decoded.path_probabilities[shown], "arbitrary": arbitrary.any(axis=1)[record]}
+    return _by_animal(list(columns), animals, record, list(columns.values()))
+
+
+def _occasions(
+    fit: Fit, animals: list[tuple], written: list[str], decoded: Decoded, arbitrary: Flags, weights: Floats | None
+) -> Table:
+    occasions = decoded.probabilities.sum(axis=1)
+    columns = {"history": np.array(written, dtype=object)}
+    columns |= {f"occasions_{state}": own for state, own in zip(fit.spec.states, occasions.T, strict=True)}
+    columns |= ({} if weights is None else {"total": occasions @ weights}) | {"arbitrary": arbitrary.any(axis=1)}
+    return _by_animal(list(columns), animals, np.arange(len(written)), list(columns.values()))
+
+
+def _histories(inference: Inference, histories: Histories) -> Table:
+    found = history_frequencies(inference, histories)
+    groups = histories.groups[found.rows]
+    return Table.of(
+        {
+            "group": groups + 1,
+            "group_name": np.array(histories.group_names, dtype=object)[groups],
+            "history": _written(histories, found.rows),
+            "removed": histories.removed[found.rows],
+            "probability": np.exp(found.fitted),
+            "observed": [whole(count) for count in found.observed.tolist()],
+            "expected": found.expected,
+        }
+    )
 
 
 def _probabilities(fit: Fit, animals: list[tuple], decoded: Decoded, arbitrary: Flags) -> Table:
-    """Animals of one record share their numbers, which keeps millions of rows within memory."""
-    present = decoded.paths != ABSENT
-    names = np.array(fit.spec.states, dtype=object)[decoded.paths[present]]
-    columns = (np.nonzero(present)[1] + 1, names, *decoded.probabilities[present].T, arbitrary[present])
-    found = list(zip(*(column.tolist() for column in columns), strict=True))
-    starts = [0, *np.cumsum(present.sum(axis=1)).tolist()]
-    header = (*_ANIMAL, "occasion", "path", *(f"p_{state}" for state in fit.spec.states), "arbitrary")
-    return Table(header, tuple(animal + row for animal, k in animals for row in found[starts[k] : starts[k + 1]]))
+    present = decoded.paths[:, 0] != ABSENT
+    (record, time), names = np.nonzero(present), np.array(fit.spec.states, dtype=object)[decoded.paths[:, 0][present]]
+    header = ("occasion", "path", *(f"p_{state}" for state in fit.spec.states), "arbitrary")
+    columns = (time + 1, names, *decoded.probabilities[present].T, arbitrary[present])
+    labels = _labels(fit, time)
+    return _by_animal((*header, *labels), animals, record, (*columns, *labels.values()))
+
+
+def _labels(fit: Fit, time: Integers) -> dict[str, np.ndarray]:
+    labels = occasion_labels(fit.spec.sampling)
+    return {"occasion_name": np.array(labels, dtype=object)[time]} if labels else {}
 
 
 def _numbers(fit: Fit, histories: Histories, records: Records, decoded: Decoded, arbitrary: Flags) -> Table:
@@ -116,10 +144,10 @@ def _numbers(fit: Fit, histories: Histories, records: Records, decoded: Decoded,
         "group": group + 1,
         "group_name": np.array(histories.group_names, dtype=object)[group],
         "occasion": time + 1,
-        "animals": [whole(count) for count in total(decoded.paths != ABSENT)],
+        "animals": [whole(count) for count in total(decoded.paths[:, 0] != ABSENT)],
     }
     expected = {f"n_{state}": total(decoded.probabilities[..., k]) for k, state in enumerate(fit.spec.states)}
-    return Table.of(columns | expected | {"arbitrary": total(arbitrary) > 0})
+    return Table.of(columns | expected | {"arbitrary": total(arbitrary) > 0} | _labels(fit, time))
 
 
 def _notes(model: Model, histories: Histories) -> Iterator[str]:

@@ -1,0 +1,80 @@
+"""A fit as the passes take it, and what of their results the data leave undetermined."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from esurge_py import limits
+from esurge_py.data.histories import Histories
+from esurge_py.design.arrays import Flags, Floats
+from esurge_py.design.link.probabilities import design_matrix, feature_values
+from esurge_py.design.model import Design
+from esurge_py.engine.quadrature import Rule, individual_rule
+from esurge_py.errors import Place
+from esurge_py.estimation.fit import Fit
+from esurge_py.estimation.inference import Inference
+
+_STEP = 1e-4  # of a central difference, on the link scale
+# Slopes that are more than rounding. Redundant directions are exact; the Hessian's are not.
+_REDUNDANT_SLOPE, _FLAT_SLOPE = 1e-6, 1e-2
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    design: Design
+    coefficients: Floats
+    rule: Rule  # for the individual random effects
+    group_deviates: Floats
+    reach: Floats  # (predictors of the most extreme animals, betas); it puts steps on the link scale, in any units
+
+    def lengths(self, directions: Floats) -> Floats:
+        """The most that each direction moves a predictor."""
+        lengths = np.abs(directions @ self.reach.T).max(axis=-1, initial=0)
+        return np.where(lengths > 0, lengths, 1)
+
+
+def fitted_model(inference: Inference, histories: Histories) -> Model:
+    design, level, deviates = inference.design, inference.fit.search.quadrature_level, np.zeros(0)
+    if design.group_levels:
+        from esurge_py.engine.likelihood import Likelihood
+
+        deviates = Likelihood(design, histories, level).group_deviates(inference.coefficients)
+    ends = np.array([histories.covariates.min(axis=0), histories.covariates.max(axis=0)])
+    features = feature_values(design, ends, np.ones((2, design.individual_axes)))
+    reach = np.vstack([*(design_matrix(design, own) for own in features), np.diag(design.random)])
+    return Model(design, inference.coefficients, individual_rule(design.individual_axes, level), deviates, reach)
+
+
+def check_size(fit: Fit, histories: Histories, paths: int = 1) -> None:
+    size = histories.events.size * len(fit.spec.states) * paths
+    what = f"state probabilities (records x occasions x states{' x paths' * (paths > 1)})"
+    remedy = "Ask for fewer paths." if paths > 1 else "Merge equal histories, with a count."
+    limits.enforce(what, size, limits.DECODED_PROBABILITIES, remedy, Place(histories.file))
+
+
+def slope(values: Callable[[Model], Floats], model: Model, direction: Floats) -> Floats:
+    """The derivative of the values along a direction of the coefficients."""
+    size = _STEP / model.lengths(direction)
+    ahead, behind = (replace(model, coefficients=model.coefficients + sign * size * direction) for sign in (1, -1))
+    return (values(ahead) - values(behind)) / (2 * size)
+
+
+def undetermined(fit: Fit, model: Model, values: Callable[[Model], Floats], flat: bool) -> Flags | bool:
+    """Which values move when the betas do so without changing the likelihood. They should be of the order of 1.
+
+    With `flat`, the directions in which the Hessian finds no curvature count too.
+    """
+
+    def moves(at: Model, directions: list[list[float]]) -> Floats:
+        each = np.array(directions)
+        weights = np.random.default_rng(0).uniform(0.5, 1, len(each)) / model.lengths(each)
+        return np.abs(slope(values, at, weights @ each))
+
+    found: Flags | bool = False
+    if fit.redundancy.directions:
+        point = replace(model, coefficients=np.array(fit.redundancy.coefficients))
+        found = moves(point, fit.redundancy.directions) > _REDUNDANT_SLOPE
+    if flat and fit.curvature and fit.curvature.flat:
+        found = found | (moves(model, fit.curvature.flat) > _FLAT_SLOPE)
+    return found
