@@ -1,0 +1,1 @@
+"""Estimate the number of animals, seen or not, from a fit."""
