@@ -1,80 +1,102 @@
 """Group random effects: adaptive Gauss-Hermite quadrature over the deviates of each cluster of groups.
 
-Hundreds of animals can share a deviate, so the integrand is a narrow peak. Each evaluation finds the peak of
-every cluster at once and centres the rule there. The gradient is the same rule applied to the exact gradient.
+Hundreds of animals can share a deviate, so the integrand is a narrow peak. The peaks of all clusters are found at
+once, and the rule is centred there. The gradient is the same rule applied to the exact gradient.
+Deviates are (..., clusters, axes). All clusters take their k-th node in the same lane of the same sweep.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
-from esurge_py.design.arrays import Floats, Integers
+from esurge_py.design.arrays import Floats
 from esurge_py.design.model import Design
 from esurge_py.engine.quadrature import cluster_rule
 from esurge_py.engine.sweeper import Sweeper
 
 _DIFFERENCE = 1e-5
 _LEAST_CURVATURE = 0.25  # the normal density alone has 1
+_NEAR_PEAK = 1e-3  # the squared length, in SDs, of a last Newton step: the rule hardly depends on its exact centre
+_NEGLIGIBLE_SHARE = 1e-18
+
+
+class Nodes(NamedTuple):
+    """A quadrature rule for each cluster. Its weights include the normal density."""
+
+    deviates: Floats  # (nodes, clusters, axes)
+    log_weights: Floats  # (nodes, clusters)
 
 
 class ClusterIntegral:
-    def __init__(self, design: Design, sweeper: Sweeper, weights: Floats, output_cluster: Integers, level: int) -> None:
-        self._sweeper, self._weights, self._output_cluster = sweeper, weights, output_cluster
+    def __init__(self, design: Design, sweeper: Sweeper, level: int) -> None:
+        self._sweeper = sweeper
         self._beta, self._cluster, self._axis = np.array(design.group_levels).T
-        self.shape = (int(design.cluster_of.max()) + 1, int(self._axis.max()) + 1)
+        self.shape = (sweeper.clusters, int(self._axis.max()) + 1)
         self._rule = cluster_rule(self.shape[1], level)
 
-    def conditional(self, coefficients: Floats, deviates: Floats, weights: Floats) -> tuple[Floats, Floats]:
-        """Given the deviates (clusters, axes): the gradient by the coefficients, and by the deviates."""
-        own, deviations = deviates[self._cluster, self._axis], coefficients[self._beta]
-        _, gradient = self._sweeper.value_and_gradient(np.append(coefficients, deviations * own), weights)
-        by_level, count = gradient[len(coefficients) :], len(coefficients)
-        by_deviate = np.zeros(self.shape)
-        by_deviate[self._cluster, self._axis] = by_level * deviations
-        return gradient[:count] + np.bincount(self._beta, by_level * own, count), by_deviate
+    def points(self, coefficients: Floats, deviates: Floats) -> Floats:
+        """The sweep's points for several sets of deviates."""
+        levels = coefficients[self._beta] * deviates[:, self._cluster, self._axis]
+        return np.hstack([np.tile(coefficients, (len(deviates), 1)), levels])
 
-    def _log_density(self, coefficients: Floats, deviates: Floats) -> Floats:
-        """Per cluster, the log of likelihood times exp(-z²/2)."""
-        levels = coefficients[self._beta] * deviates[self._cluster, self._axis]
-        self._sweeper.value(np.append(coefficients, levels), self._weights)
-        logs = np.bincount(self._output_cluster, self._weights * self._sweeper.logs, self.shape[0])
-        return np.where(np.isnan(logs), -np.inf, logs) - np.square(deviates).sum(axis=1) / 2
+    def by_coefficients(self, gradients: Floats, deviates: Floats) -> Floats:
+        """From the gradients at such points to those by the coefficients, with the deviates held."""
+        result, by_level = np.hsplit(gradients, [gradients.shape[1] - len(self._beta)])
+        result, by_level = result.copy(), by_level * deviates[:, self._cluster, self._axis]
+        for beta in np.unique(self._beta):
+            result[:, beta] += by_level[:, self._beta == beta].sum(axis=1)
+        return result
 
-    def _slope(self, coefficients: Floats, deviates: Floats) -> Floats:
-        return np.nan_to_num(self.conditional(coefficients, deviates, self._weights)[1] - deviates)
+    def _by_deviates(self, gradients: Floats, coefficients: Floats) -> Floats:
+        result = np.zeros((len(gradients), *self.shape))
+        result[:, self._cluster, self._axis] = gradients[:, len(coefficients) :] * coefficients[self._beta]
+        return result
 
-    def peaks(self, coefficients: Floats) -> tuple[Floats, Floats]:
+    def _local(self, coefficients: Floats, deviates: Floats) -> tuple[Floats, Floats, Floats]:
+        """Per cluster, the log of likelihood times exp(-z²/2), its slope, and a root of its inverse curvature."""
+        around = deviates + _DIFFERENCE * np.eye(self.shape[1] + 1, self.shape[1], -1)[:, None, :]
+        totals, gradients = self._sweeper.many_sums(self.points(coefficients, around))
+        slopes = np.nan_to_num(self._by_deviates(gradients, coefficients) - around, posinf=0, neginf=0)
+        curvatures, axes = np.linalg.eigh((slopes[0] - slopes[1:]).transpose(1, 2, 0) / _DIFFERENCE)
+        height = np.where(np.isfinite(totals[0]), totals[0], -np.inf) - np.square(deviates).sum(axis=1) / 2
+        return height, slopes[0], axes / np.sqrt(np.maximum(curvatures, _LEAST_CURVATURE))[:, None, :]
+
+    def peaks(self, coefficients: Floats, tolerance: float = 1e-10) -> tuple[Floats, Floats]:
         """Each cluster's likeliest deviates, and a root (clusters, axes, axes) of their covariance."""
         deviates = np.zeros(self.shape)
-        height = self._log_density(coefficients, deviates)
+        height, slope, root = self._local(coefficients, deviates)
         for _ in range(50):
-            slope = self._slope(coefficients, deviates)
-            shifted = [self._slope(coefficients, deviates + shift) for shift in _DIFFERENCE * np.eye(self.shape[1])]
-            curvatures, axes = np.linalg.eigh((slope[..., None] - np.stack(shifted, axis=-1)) / _DIFFERENCE)
-            root = axes / np.sqrt(np.maximum(curvatures, _LEAST_CURVATURE))[:, None, :]
             step = np.einsum("cik,cjk,cj->ci", root, root, slope)
-            if np.abs(step * slope).max() < 1e-10:
-                break
+            if (step * slope).sum(axis=1).max() < tolerance:
+                return deviates + step, root
             for _ in range(30):
-                reached = self._log_density(coefficients, deviates + step)
-                if not (worse := reached < height - 1e-9).any():
+                reached, slope, root = self._local(coefficients, deviates + step)
+                if not (worse := reached < height - 1e-9 - 1e-13 * np.abs(height)).any():
                     break
                 step[worse] /= 2
             deviates, height = deviates + step, reached
         return deviates, root
 
-    def logs(self, coefficients: Floats) -> tuple[Floats, Floats, Floats]:
-        """Each cluster's log-likelihood, the nodes (nodes, clusters, axes) and each node's share of it."""
-        centre, root = self.peaks(coefficients)
-        nodes = centre + np.einsum("cij,qj->qci", root, self._rule.nodes)
-        terms = np.array([self._log_density(coefficients, deviates) for deviates in nodes])
-        terms += (np.log(self._rule.weights) + np.square(self._rule.nodes).sum(axis=1) / 2)[:, None]
-        with np.errstate(invalid="ignore"):
-            total = np.logaddexp.reduce(terms, axis=0)
-            return total + np.linalg.slogdet(root)[1], nodes, np.exp(terms - total)
+    def nodes(self, coefficients: Floats) -> Nodes:
+        """The rule that suits these coefficients, and those close to them."""
+        centre, root = self.peaks(coefficients, _NEAR_PEAK)
+        deviates = centre + np.einsum("cij,qj->qci", root, self._rule.nodes)
+        standard = np.log(self._rule.weights) + np.square(self._rule.nodes).sum(axis=1) / 2
+        return Nodes(deviates, standard[:, None] + np.linalg.slogdet(root)[1] - np.square(deviates).sum(axis=2) / 2)
 
-    def value_and_gradient(self, coefficients: Floats) -> tuple[float, Floats]:
-        logs, nodes, shares = self.logs(coefficients)
-        gradient = np.zeros(len(coefficients))
-        for deviates, share in zip(nodes, shares, strict=True):
-            if share.max() > 1e-18:
-                gradient += self.conditional(coefficients, deviates, self._weights * share[self._output_cluster])[0]
-        return float(logs.sum()), gradient
+    def logs(self, coefficients: Floats, nodes: Nodes) -> tuple[Floats, Floats]:
+        """Each cluster's log-likelihood, and each node's share of it."""
+        totals = self._sweeper.many_sums(self.points(coefficients, nodes.deviates), gradient=False).totals
+        terms = np.where(np.isfinite(totals), totals, -np.inf) + nodes.log_weights
+        with np.errstate(invalid="ignore"):
+            top = terms.max(axis=0)
+            shares = np.exp(terms - top)
+            total = shares.sum(axis=0)
+            return np.where(np.isfinite(top), top + np.log(total), -np.inf), shares / total
+
+    def value_and_gradient(self, coefficients: Floats, nodes: Nodes) -> tuple[float, Floats]:
+        logs, shares = self.logs(coefficients, nodes)
+        matter = ~(shares.max(axis=1) < _NEGLIGIBLE_SHARE)
+        points = self.points(coefficients, nodes.deviates[matter])
+        gradients = self._sweeper.many_sums(points, totals=False, shares=shares[matter]).gradient
+        return float(logs.sum()), self.by_coefficients(gradients, nodes.deviates[matter]).sum(axis=0)

@@ -1,194 +1,265 @@
-"""Lay a data set out for the sweep: which nodes there are, which lanes run them, and what each output means."""
+"""Lay strata out for the sweep: which nodes there are, which lanes run them, and what each output means."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from esurge_py.data.histories import Histories
-from esurge_py.design.arrays import Flags, Integers, Matches, ranges, starts_of
+from esurge_py.design.arrays import Flags, Floats, Integers, Matches, ranges, starts_of
 from esurge_py.design.feasibility import spans
 from esurge_py.design.link.probabilities import feature_values
 from esurge_py.design.model import Design
-from esurge_py.engine.compiling import uniform
-from esurge_py.engine.kernels import Graphs
+from esurge_py.engine import tables
+from esurge_py.engine.lanes import WIDTH
 from esurge_py.engine.matrices import Matrices, build_matrices
-from esurge_py.engine.moves import TAIL, Moves
+from esurge_py.engine.moves import Moves
 from esurge_py.engine.quadrature import Rule
 from esurge_py.engine.records import Records
-from esurge_py.engine.sharing import NO_MATRIX, ROOT, thread_histories
+from esurge_py.engine.sharing import FACTS, NO_MATRIX, ROOT, Threads, thread
+from esurge_py.engine.strata import Strata
+from esurge_py.engine.tables import Array, Graphs, table
 
-_LANES = 128  # enough to hide each loop's overhead, and few enough to stay in the cache
-_VECTOR_VALUES = 4_000_000  # per graph, when it has many lanes
+_GRAPH_ROWS = 60_000  # vector rows times packs in one graph: with lanes and derivatives, about a processor's cache
+_WORTH_SPLITTING = 1.5  # graphs that are split share less, and may have this many times the nodes
+_LEAST_DENSE = 8  # states; the vectorised loop does not pay for fewer
+_TERMS_AT_ONCE = 50_000
+# What a node, a unit and a slot cost, in units of one entry of an operator.
+_NODE_COST, _UNIT_COST, _SLOT_COST = 6, 12, 20
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """A record's log-probability is the sum of the outputs `pieces[piece_start[r] : piece_start[r + 1]]`."""
+    """The sweep's tables. An *output* is one unit's log-probability at one covariate point.
 
-    matrices: Matrices
+    Outputs are held in rows of `width` lanes, of which `capacity` are in use.
+    """
+
     graphs: Graphs
-    lanes: int
+    blocks: Array
+    block_costs: Floats
+    shared_cost: float
+    width: int
+    capacity: int
+    point_features: Floats  # (packs of points + 1, features, width)
+    values: int
     vector_rows: int
-    root_rows: int
+    output_rows: int
+    # Member m at its first points has the output rows `pieces[piece_start[m] : piece_start[m + 1]]`.
     pieces: Integers
     piece_start: Integers
-    output_cluster: Integers
+    stride: Integers  # (members,): how much further on they are for each following pack of points
+
+    def outputs(self, member: Integers, point: Integers) -> tuple[Integers, Integers]:
+        """The outputs that add up to log P(member | point), for some such pairs, and how many each pair has."""
+        first, (pack, lane) = self.piece_start[member], np.divmod(point, self.capacity)
+        sizes = self.piece_start[member + 1] - first
+        further = np.repeat(pack * self.stride[member] * self.width + lane, sizes)
+        return self.pieces[ranges(first, sizes)] * self.width + further, sizes
+
+    def weights(self, member: Integers, point: Integers, weight: Floats) -> Floats:
+        """The weight of each output in a weighted sum of such pairs."""
+        result = np.zeros(self.output_rows * self.width)
+        for first in range(0, len(member), _TERMS_AT_ONCE):
+            part = slice(first, first + _TERMS_AT_ONCE)
+            outputs, sizes = self.outputs(member[part], point[part])
+            result += np.bincount(outputs, np.repeat(weight[part], sizes), len(result))
+        return result
 
 
-@dataclass(frozen=True, eq=False)
-class _Threads:
-    nodes: Integers
-    units: Integers
-    graph_starts: Integers  # (graphs + 1, 2): nodes and units
-    pieces: Integers
-    piece_start: Integers  # (distinct histories + 1,)
+class Planner:
+    """Makes plans for one model on one data set. `rule` integrates its individual random effects."""
+
+    def __init__(self, design: Design, histories: Histories, records: Records, rule: Rule) -> None:
+        self.design, self.rule, rows = design, rule, records.history_rows
+        self._events, groups = histories.events[rows].astype(np.int16, copy=False), histories.groups[rows]
+        first, last, end = spans(design, histories, rows)
+        # A unit's tag is 2 * cluster + (is "never seen").
+        tag = 2 * design.cluster_of[groups]
+        self._facts = table(FACTS, group=groups, first=first, last=last, end=end, graph=0, cut=0, tag=tag)
+        cohorts = np.zeros((len(design.cluster_of), histories.occasions), dtype=bool)
+        cohorts[groups, first] = True
+        self.matrices = build_matrices(design, cohorts)
+        used = np.zeros(len(design.spec.events) + 1, dtype=bool)
+        used[self._events] = True  # "not visited" is -1, and so the last
+        used[0] |= design.spec.conditioning == "seen once"
+        self.moves = Moves(self.matrices, used)
+        self.node_features = feature_values(design, np.ones(len(design.covariate_means)), rule.nodes)
+        self.integrated = design.individual_axes > 0
+        self.packs = -(-len(rule.weights) // WIDTH)
+
+    def plan(self, strata: Strata) -> Plan:
+        design, moves = self.design, self.moves
+        width = WIDTH if len(design.features) > 1 else 1
+        capacity = 1 if self.integrated else width
+        threads, graph_of = self._threads(strata)
+        sizes = self._sizes(threads)
+        vector = starts_of(sizes + 1)[:-1]  # graphs run one after the other, so they reuse the rows after the root's
+        vector[ROOT + 1 :] += moves.states + 1 - np.repeat(vector[threads.node_start[:-1]], np.diff(threads.node_start))
+        graphs, values, costs = _graphs(design, self.matrices, moves, threads, vector, sizes)
+
+        stratum = np.zeros(graph_of[-1] + 1, dtype=np.int64)
+        stratum[graph_of] = np.repeat(np.arange(len(strata.sizes)), strata.sizes)
+        packs, units = -(-strata.point_counts // capacity), np.diff(threads.unit_start)
+        graph = np.repeat(np.arange(len(stratum)), packs[stratum])
+        output, points = starts_of(units[graph]), ranges(starts_of(packs)[stratum], packs[stratum])
+        shift = output[starts_of(packs[stratum])[:-1]] - threads.unit_start[:-1]
+        piece_start = threads.piece_start[:: (len(threads.piece_start) - 1) // len(graph_of)]
+        return Plan(
+            graphs=graphs,
+            blocks=table(tables.BLOCK, graph=graph, points=points, output=output[:-1]),
+            block_costs=costs[graph] * self.packs,
+            shared_cost=costs[-1] * self.packs,
+            width=width,
+            capacity=capacity,
+            point_features=_point_features(design, strata, packs, capacity, width),
+            values=values,
+            vector_rows=int((vector + sizes).max()) + 1,
+            output_rows=int(output[-1]),
+            pieces=threads.pieces + np.repeat(shift[graph_of], np.diff(piece_start)),
+            piece_start=piece_start,
+            stride=units[graph_of],
+        )
+
+    def _sizes(self, threads: Threads) -> Integers:
+        """The number of states in each node's vector."""
+        sizes = self.moves.sizes[self.moves.following.ravel()[threads.nodes[1]]]
+        sizes[ROOT] = self.moves.states
+        return sizes
+
+    def _threads(self, strata: Strata) -> tuple[Threads, Integers]:
+        """A graph per stratum, or several if it is large and that loses little sharing. Also each member's graph."""
+        stratum = np.repeat(np.arange(len(strata.sizes)), strata.sizes)
+        threads = self._threaded(strata, stratum)
+        parts = np.diff(starts_of(self._sizes(threads) + 1)[threads.node_start]) * self.packs // _GRAPH_ROWS + 1
+        lengths = starts_of((self._facts["last"] - self._facts["first"] + 1)[strata.history])
+        bounds = lengths[starts_of(strata.sizes)]
+        while parts.max() > 1:
+            part = (lengths[:-1] - bounds[stratum]) * parts[stratum] // np.diff(bounds)[stratum]
+            graph = np.unique(starts_of(parts)[stratum] + part, return_inverse=True)[1]
+            split = self._threaded(strata, graph)
+            # Under quadrature, memory leaves no choice.
+            if self.integrated or split.node_start[-1] <= _WORTH_SPLITTING * threads.node_start[-1]:
+                return split, graph
+            parts = np.maximum(1, parts // 3)
+        return threads, stratum
+
+    def _threaded(self, strata: Strata, graph: Integers) -> Threads:
+        events, facts = self._events[strata.history], self._facts[strata.history]
+        # An individual random effect ties a history's pieces together, and a lone history has none to merge with.
+        facts["graph"], facts["cut"] = graph, np.repeat(strata.sizes > 1, strata.sizes) & (not self.integrated)
+        if self.design.spec.conditioning == "seen once":  # each history is followed by its own "never seen"
+            events, facts = np.repeat(events, 2, axis=0), np.repeat(facts, 2)
+            events[1::2], unseen = np.minimum(events[1::2], 0), facts[1::2]
+            unseen["last"], unseen["end"], unseen["cut"] = 0, events.shape[1] - 1, False
+            unseen["tag"] += 1
+        return thread(events, facts, self.matrices, self.moves)
 
 
-def build_plan(design: Design, histories: Histories, records: Records, rule: Rule) -> Plan:
-    events, facts = _facts(design, histories, records, len(rule.weights))
-    cohorts = np.zeros((len(design.cluster_of), histories.occasions), dtype=bool)
-    cohorts[facts[:, 0], facts[:, 1]] = True
-    matrices = build_matrices(design, cohorts)
-    used = np.zeros(len(design.spec.events) + 1, dtype=bool)
-    used[events] = True  # "not visited" is -1, and so the last
-    moves = Moves(matrices, used)
-    # Pieces cannot merge across animals that differ by a covariate or a random effect.
-    restarts = (moves.sizes == 1) & (len(design.features) == 1)
-    threads = _thread(events, facts, matrices, moves, restarts, len(records.history_rows))
+def _point_features(design: Design, strata: Strata, packs: Integers, capacity: int, width: int) -> Floats:
+    """Spare lanes repeat a stratum's last point."""
+    stratum = np.repeat(np.arange(len(packs)), packs)
+    point = capacity * ranges(0 * packs, packs)[:, None] + np.arange(width) % capacity
+    point = starts_of(strata.point_counts)[stratum, None] + np.minimum(point, strata.point_counts[stratum, None] - 1)
+    features = feature_values(design, strata.points, np.ones(design.individual_axes))
+    return np.concatenate([features[point].transpose(0, 2, 1), np.ones((1, len(design.features), width))])
 
-    vector = _vector_offsets(threads, moves)
-    nodes, entries = _node_table(threads, vector, matrices, moves)
+
+def _graphs(
+    design: Design, matrices: Matrices, moves: Moves, threads: Threads, vector: Integers, sizes: Integers
+) -> tuple[Graphs, int, Floats]:
+    """The tables, the number of values that they need, and what each graph costs."""
+    parent, move, transition, event = threads.nodes
+    shape = moves.following.size, len(matrices.value_start), len(matrices.value_start)
+    keys, operator = np.unique(np.ravel_multi_index((move, transition, event), shape, "wrap"), return_inverse=True)
+    move, transition, event = np.unravel_index(keys, shape)  # from here on, of each operator
+    event = np.where(event == shape[2] - 1, NO_MATRIX, event)
+    used, move = np.unique(move, return_inverse=True)
+    counts, entries = zip(*map(moves.entries, used.tolist()), strict=True)
+    bounds, bound = starts_of(np.concatenate(counts)), starts_of([len(own) for own in counts])
+    first, entry_counts = bounds[bound[move]], np.diff(bounds[bound])[move]
+    value = matrices.value_start[-1] + starts_of(entry_counts)
+    sources = moves.sizes[used // (moves.events + 1)]
+    dense = sources * ((np.diff(bounds[bound]) == sources * np.diff(bound)) & (sources >= _LEAST_DENSE))
+    source, in_transition, in_event = np.hstack(entries)
+
     member_start, members = moves.members()
-    head, support, tail, tag = threads.units.T
-    units = np.column_stack([vector[head], vector[tail], member_start[support], member_start[support + 1], tag % 2])
-    capacity = max(1, _LANES // len(rule.weights)) if design.covariates_used else 1
-    blocks, pieces, piece_start, output_unit = _outputs(design, records, threads, capacity)
-    schedule, rows, products = _schedule(design, matrices, threads)
-    ones = np.ones(len(design.covariate_means))
-    covariates = histories.covariates[records.rows] if design.covariates_used else np.empty((0, len(ones)))
-    animals = np.vstack([covariates, np.tile(ones, (capacity, 1))])
+    head, support, tail, tag = threads.units
+    lists, starts = _schedule(design, matrices, threads.node_start, operator, np.column_stack([transition, event]))
+    node_start, unit_start = (np.append(start, start[-1]) for start in (threads.node_start, threads.unit_start))
     graphs = Graphs(
-        starts=np.column_stack([schedule, np.vstack([threads.graph_starts, threads.graph_starts[-1:]])]),
-        rows=rows,
-        matrices=products,
-        nodes=nodes.astype(np.uint32),
-        entries=entries.astype(np.uint32),
-        units=units,
+        table(tables.GRAPH, row=starts[0], matrix=starts[1], operator=starts[2], node=node_start, unit=unit_start),
+        *(own.astype(np.int32) for own in lists),
+        operators=table(
+            tables.OPERATOR,
+            value=value[:-1],
+            transition=matrices.value_start[transition],
+            event=np.where(event == NO_MATRIX, matrices.one, matrices.value_start[event]),
+            entry=first,
+            entries=entry_counts,
+        ),
+        entries=table(tables.ENTRY, source=source, transition=in_transition, event=in_event),
+        bounds=bounds,
+        nodes=table(
+            tables.NODE,
+            vector=vector,
+            states=sizes,
+            parent=vector[parent],
+            operator=(value[:-1] - first)[operator],
+            bound=bound[move][operator],
+            dense=dense[move][operator],
+        ),
+        units=table(
+            tables.UNIT,
+            head=vector[head],
+            tail=vector[tail],
+            member=member_start[support],
+            states=moves.sizes[support],
+            unseen=tag % 2,
+            cluster=tag // 2,
+        ),
         members=members + 1,
-        blocks=blocks,
-        animal_features=feature_values(design, animals, np.ones(design.individual_axes)),
-        node_features=np.ascontiguousarray(feature_values(design, ones, rule.nodes).T),
-        node_weights=rule.weights,
     )
-    vector_rows, lanes = int((nodes[:, 0] + nodes[:, 1]).max()), capacity * len(rule.weights)
-    return Plan(matrices, graphs, lanes, vector_rows, moves.states + 1, pieces, piece_start, tag[output_unit] // 2)
+    each = _SLOT_COST * np.diff(design.links.start), np.diff(matrices.tape_start), entry_counts
+    costs = np.diff(starts_of(entry_counts[operator] + _NODE_COST)[node_start]) + _UNIT_COST * np.diff(unit_start)
+    for cost, own, start in zip(each, lists, starts, strict=True):
+        costs += np.diff(starts_of(cost[own])[start])
+    return graphs, int(value[-1]), costs.astype(np.float64)
 
 
-def _facts(design: Design, histories: Histories, records: Records, nodes: int) -> tuple[np.ndarray, Integers]:
-    """The events and facts that `thread_histories` takes. A unit's tag is 2 * cluster + (is "never seen")."""
-    rows = records.history_rows
-    events, groups = histories.events[rows].astype(np.int16), histories.groups[rows].astype(np.int64)
-    first, last, end = spans(design, histories, rows)
-    if design.covariates_used:
-        graph = np.arange(len(rows))
-    elif nodes > 1:
-        work = np.cumsum(end - first + 1) * (len(design.spec.states) + 1) * nodes
-        graph = np.unique(work // _VECTOR_VALUES, return_inverse=True)[1]
-    else:
-        graph = np.zeros(len(rows), dtype=np.int64)
-    facts = np.column_stack([groups, first, last, end, graph, 2 * design.cluster_of[groups]])
-    if design.spec.conditioning == "seen once":  # each history is followed by its own "never seen"
-        events, facts = np.repeat(events, 2, axis=0), np.repeat(facts, 2, axis=0)
-        events[1::2] = np.minimum(events[1::2], 0)
-        facts[1::2, 2], facts[1::2, 3] = 0, histories.occasions - 1
-        facts[1::2, 5] += 1
-    return events, facts
+def _schedule(
+    design: Design, matrices: Matrices, node_start: Integers, operator: Integers, factors: Integers
+) -> tuple[list[Integers], list[Integers]]:
+    """The lists of link rows, matrices and operators that the graphs compute, and where each graph's part starts.
 
-
-def _thread(
-    events: np.ndarray, facts: Integers, matrices: Matrices, moves: Moves, restarts: Flags, count: int
-) -> _Threads:
-    most = int((facts[:, 3] - facts[:, 1] + 2).sum()) + 1
-    # Sized for the worst case; pages that are never touched cost nothing.
-    tables = np.zeros((2, 1 << (most + most // 4).bit_length()), dtype=np.int32)
-    items, pieces = np.zeros((2, most, 4), dtype=np.int32), np.zeros(most, dtype=np.int64)
-    extents = np.array([[ROOT + 1, ROOT + 1], [0, 0]])
-    graph_starts = np.tile(extents[:, 0], (facts[-1, 4] + 2, 1))
-    piece_start = np.zeros(len(events) + 1, dtype=np.int64)
-    restarts[: TAIL + 1] = False
-    initial, transition, emission = (block.matrix_of for block in matrices.blocks.values())
-    thread_histories(
-        uniform(events), uniform(facts), initial, transition, emission, moves.following, restarts,
-        tables, items, extents, graph_starts[1:], pieces, piece_start[1:],
-    )  # fmt: skip
-    nodes, units = (items[k, : extents[k, 1]].astype(np.int64) for k in range(2))
-    return _Threads(nodes, units, graph_starts, pieces[: piece_start[-1]], piece_start[:: len(events) // count])
-
-
-def _vector_offsets(threads: _Threads, moves: Moves) -> Integers:
-    """Each node's first row. Graphs run one after the other, so they reuse the rows after the root's."""
-    sizes = moves.sizes[moves.following.ravel()[threads.nodes[:, 1]]] + 1
-    offsets = starts_of(sizes)[:-1]
-    starts = threads.graph_starts[:, 0]
-    offsets[ROOT + 1 :] += moves.states + 1 - np.repeat(offsets[starts[:-1]], np.diff(starts))
-    return offsets
-
-
-def _node_table(threads: _Threads, vector: Integers, matrices: Matrices, moves: Moves) -> tuple[Integers, Integers]:
-    parent, move, step, seen = threads.nodes.T
-    used, number = np.unique(move, return_inverse=True)
-    entry_start, entries = moves.entries(used)
-    entries[:, :2] += 1  # a vector's first row counts its rescalings
-    sizes = moves.sizes[moves.following.ravel()[move]] + 1
-    sizes[ROOT] = moves.states + 1
-    seen = np.where(seen == NO_MATRIX, matrices.one, matrices.value_start[seen])
-    columns = [vector, sizes, vector[parent], matrices.value_start[step], seen]
-    return np.column_stack([*columns, entry_start[number], entry_start[number + 1]]), entries
-
-
-def _outputs(design: Design, records: Records, threads: _Threads, capacity: int) -> tuple[Integers, ...]:
-    """The blocks, each record's outputs and where they start, and each output's unit."""
-    unit_start = threads.graph_starts[:, 1]
-    graphs = np.arange(len(unit_start) - 1)
-    if not design.covariates_used:
-        blocks = np.column_stack([graphs, np.zeros_like(graphs), np.ones_like(graphs), unit_start[:-1]])
-        return blocks, threads.pieces, threads.piece_start, np.arange(unit_start[-1])
-    # Each distinct history is a graph, run for its records a block at a time.
-    record_start = starts_of(np.bincount(records.history))
-    sizes = np.diff(unit_start)[records.history]
-    piece_start = starts_of(sizes)
-    first = np.flatnonzero((np.arange(len(sizes)) - record_start[records.history]) % capacity == 0)
-    blocks = np.column_stack([records.history[first], first, np.diff(first, append=len(sizes)), piece_start[first]])
-    return blocks, np.arange(piece_start[-1]), piece_start, ranges(unit_start[records.history], sizes)
-
-
-def _schedule(design: Design, matrices: Matrices, threads: _Threads) -> tuple[Integers, Integers, Integers]:
-    """The link rows and matrices that each graph computes, and where each graph's start.
-
-    What depends on no individual covariate is left to the shared graph, which comes last.
+    What depends on no individual covariate is left to the shared graph, which comes last. `operator` is each
+    node's, and `factors` are each operator's two matrices.
     """
-    links, terms = design.links, design.terms
-    count, shared = len(matrices.value_start) - 1, len(threads.graph_starts) - 1
+    links, terms, shared = design.links, design.terms, len(node_start) - 1
+    count, row_count = len(matrices.value_start) - 1, len(links.mass)
+    operands = matrices.tape[:, 1:].ravel()
+    is_slot = operands < matrices.one
+    if not design.covariates_used:
+        rows = np.flatnonzero(np.bincount(links.row[operands[is_slot]]))
+        lists = [rows, np.arange(count), np.arange(len(factors))]
+        return lists, [np.append(np.zeros(shared + 1, dtype=np.int64), len(own)) for own in lists]
     by_covariate = np.array([bool(feature.covariates) for feature in design.features])
     varies = np.zeros(len(terms.offset), dtype=bool)
     varies[terms.predictor[by_covariate[terms.feature]]] = True
     row_varies = np.logical_or.reduceat(varies[links.predictor], links.start[:-1])
-    operands = matrices.tape[:, 1:].ravel()
-    is_slot = operands < matrices.one
     owner = np.repeat(np.arange(count), 2 * np.diff(matrices.tape_start))[is_slot]
-    owner, row = np.divmod(np.unique(owner * len(links.mass) + links.row[operands[is_slot]]), len(links.mass))
-    owner, row, shared_rows = owner[row_varies[row]], row[row_varies[row]], np.unique(row[~row_varies[row]])
+    owner, row = np.divmod(np.unique(owner * row_count + links.row[operands[is_slot]]), row_count)
     matrix_varies = np.zeros(count + 1, dtype=bool)  # the extra one is NO_MATRIX
-    matrix_varies[owner] = True
+    matrix_varies[owner[row_varies[row]]] = True
+    operator_varies = matrix_varies[factors].any(axis=1)
 
-    graph = np.repeat(np.arange(shared), 2 * np.diff(threads.graph_starts[:, 0]))
-    matrix = threads.nodes[ROOT + 1 :, 2:].ravel()
-    graph, matrix = np.divmod(np.unique((graph * count + matrix)[matrix_varies[matrix]]), count)
-    use, part = Matches(matrix, owner).pairs()
-    row_graph, rows = np.divmod(np.unique(graph[use] * len(links.mass) + row[part]), len(links.mass))
-    shared_matrices = np.flatnonzero(~matrix_varies[:-1])
-    starts = [
-        starts_of(np.append(np.bincount(graphs, minlength=shared), len(common)))
-        for graphs, common in ((row_graph, shared_rows), (graph, shared_matrices))
-    ]
-    return np.column_stack(starts), np.append(rows, shared_rows), np.append(matrix, shared_matrices)
+    def distinct(graph: Integers, item: Integers, item_varies: Flags) -> tuple[Integers, Integers]:
+        return np.divmod(np.unique((graph * len(item_varies) + item)[item_varies[item]]), len(item_varies))
+
+    operators = distinct(np.repeat(np.arange(shared), np.diff(node_start)), operator[ROOT + 1 :], operator_varies)
+    products = distinct(np.repeat(operators[0], 2), factors[operators[1]].ravel(), matrix_varies)
+    use, part = Matches(products[1], owner[row_varies[row]]).pairs()
+    own = distinct(products[0][use], row[row_varies[row]][part], row_varies), products, operators
+    common = np.unique(row[~row_varies[row]]), np.flatnonzero(~matrix_varies[:-1]), np.flatnonzero(~operator_varies)
+    parts = list(zip(own, common, strict=True))
+    starts = [starts_of(np.append(np.bincount(graph, minlength=shared), len(rest))) for (graph, _), rest in parts]
+    return [np.append(item, rest) for (_, item), rest in parts], starts

@@ -1,354 +1,354 @@
-"""One forward and one reverse sweep: coefficients, link, step products, graph, and back.
+"""One forward and one reverse sweep: coefficients, link, step products, operators, graph, and back.
 
-Every working array has a last axis of *lanes*: animals with different covariates times quadrature nodes.
-`lanes=None` compiles a version with exactly one lane. The reverse sweep clears each gradient as it uses it.
-Numba notices changes to this file only, so the whole sweep stays in it.
+Each routine is followed by its reverse, which clears the derivatives that it uses. What `rows` points at is a float
+or `Lanes`, so the same text serves for one lane and for many. `tables.py` describes the arguments.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
 from esurge_py.engine.compiling import kernel, subroutine
-
-Array = np.ndarray
+from esurge_py.engine.lanes import any_lane, lane_min, lane_sum, rows, where
+from esurge_py.engine.tables import Array, Graphs, Program, Request, Work
 
 # A vector whose sum falls below 2**-256 is multiplied by 2**256, and counts that in its first row.
 _BITS = 256
 _SMALL, _LARGE, _LOG_LARGE = 2.0**-_BITS, 2.0**_BITS, _BITS * math.log(2)
 _LEAST_SEEN = 1e-9  # below this, one minus the probability of never being seen is mostly rounding
-
-
-class Program(NamedTuple):
-    """From coefficients to matrices. See `Terms`, `Links` and `Matrices`."""
-
-    terms: Array  # (entries, 3): predictor, coefficient, feature
-    term_value: Array
-    offset: Array
-    row_start: Array
-    row_mass: Array
-    row_power: Array
-    slot_predictor: Array
-    slot_fixed: Array
-    identity: bool
-    value_start: Array
-    tape_start: Array
-    tape: Array
-
-
-class Graphs(NamedTuple):
-    """From matrices to the log-likelihood. The last graph has no nodes, and computes what all lanes share."""
-
-    starts: Array  # (graphs + 1, 4): where each graph's rows, matrices, nodes and units start
-    rows: Array  # the link rows that each graph computes
-    matrices: Array
-    nodes: Array  # (nodes, 7): vector, its size, parent's vector, two matrices, first and last entry
-    entries: Array  # (entries, 4): target, source, entry of each matrix
-    units: Array  # (units, 5): forward vector, tail vector, first and last member, is a "never seen" term
-    members: Array  # the states of the supports, as rows of a tail vector
-    blocks: Array  # (blocks, 4): graph, first animal, animals, first output
-    animal_features: Array  # (animals, features), ending in as many rows of ones as a block can hold
-    node_features: Array  # (features, quadrature nodes)
-    node_weights: Array
-
-
-class Work(NamedTuple):
-    """Along the first axis of each array: the values, and the gradient by them."""
-
-    slopes: Array  # (2, predictors, features)
-    values: Array  # (2, values, lanes)
-    vectors: Array  # (2, rows of all vectors, lanes)
-    features: Array  # (features, lanes)
-    unpowered: Array  # (slots, lanes)
-    scratch: Array  # (2, lanes)
+_SAFE_EXPONENT = 300.0  # sums and ratios of exponentials up to here stay finite
+_TINY = 1e-300  # and so does one over this
 
 
 @subroutine
-def _fill_features(graphs: Graphs, features: Array, first: int, animals: int) -> None:
-    nodes = len(graphs.node_weights)
-    for feature in range(len(features)):
-        for animal in range(animals):
-            own = graphs.animal_features[first + animal, feature]
-            for node in range(nodes):
-                features[feature, animal * nodes + node] = own * graphs.node_features[feature, node]
+def _slopes(program: Program, work: Work, request: Request) -> None:
+    """The slope of each predictor on each feature, the first of which is the constant."""
+    slopes, d_slopes, coefficients = rows(work.slopes, 0), rows(work.d_slopes, 0), rows(request.coefficients, 0)
+    for slope in range(work.slopes.shape[1]):
+        slopes[slope] = d_slopes[slope] = 0.0
+    for predictor in range(len(program.offsets)):
+        slopes[predictor * work.features.shape[1]] = program.offsets[predictor]
+    for term in program.terms:
+        slopes[term.slope] += term.value * coefficients[term.coefficient]
 
 
 @subroutine
-def _link(program: Program, work: Work, row: int, lanes: int | None) -> None:
-    n = 1 if lanes is None else lanes
-    first, last, mass = program.row_start[row], program.row_start[row + 1], program.row_mass[row]
-    p, top, total, fixed = work.unpowered, work.scratch[0], work.scratch[1], program.slot_fixed
-    for k in range(n):
-        top[k], total[k] = -np.inf, 0.0
+def _slopes_back(program: Program, work: Work, request: Request) -> None:
+    d_slopes, gradient = rows(work.d_slopes, 0), rows(request.gradient, 0)
+    for term in program.terms:
+        gradient[term.coefficient] += term.value * d_slopes[term.slope]
+
+
+@subroutine
+def _over_interval(p: Any, first: int, last: int, row: Any) -> tuple[float, float, float, float]:
+    """For a row per unit of time: the sum of leaving, its odds, staying over the interval, and what scales leaving."""
+    leave = 0.0
     for slot in range(first, last):
-        predictor, is_open = program.slot_predictor[slot], math.isnan(fixed[slot])
-        for k in range(n):
-            p[slot, k] = work.slopes[0, predictor, 0] if is_open else fixed[slot]
-        if is_open:
-            for feature in range(1, len(work.features)):
-                slope = work.slopes[0, predictor, feature]
-                for k in range(n if slope else 0):
-                    p[slot, k] += slope * work.features[feature, k]
-            for k in range(n):
-                top[k] = max(top[k], p[slot, k])
-    for slot in range(first, last):
-        if math.isnan(fixed[slot]):
-            for k in range(n):
-                if not program.identity:
-                    p[slot, k] = 1.0 if p[slot, k] == top[k] else math.exp(p[slot, k] - top[k])
-                total[k] += p[slot, k]
-    for slot in range(first, last):
-        if math.isnan(fixed[slot]) and not program.identity:
-            for k in range(n):
-                p[slot, k] *= mass / total[k]
-        elif math.isnan(fixed[slot]) and slot == last - 1:
-            for k in range(n):
-                p[slot, k] = mass - total[k]
-        for k in range(n):
-            work.values[0, slot, k] = p[slot, k]
-    if program.row_power[row] != 1:
-        for k in range(n):
-            log = math.log1p(-p[first + 1, k]) if p[first, k] > 0.5 else math.log(max(p[first, k], 0.0))
-            work.values[0, first, k] = math.exp(program.row_power[row] * log)
-            work.values[0, first + 1, k] = -math.expm1(program.row_power[row] * log)
+        if slot != row.stay:
+            leave += p[slot]
+    stay = p[row.stay]
+    odds = where(stay > _TINY, leave / stay, 1 / _TINY)
+    hazard = row.power * (odds if row.rate else math.log1p(where(odds < -0.5, -0.5, odds)))
+    left = where(stay > 0.0, -math.expm1(-hazard), 1.0)
+    return leave, odds, where(stay > 0.0, math.exp(-hazard), 0.0), where(leave != 0.0, left / leave, row.power)
 
 
 @subroutine
-def _link_back(program: Program, work: Work, row: int, lanes: int | None) -> None:
-    n = 1 if lanes is None else lanes
-    first, last, power = program.row_start[row], program.row_start[row + 1], program.row_power[row]
-    p, g, mean, fixed = work.unpowered, work.values[1], work.scratch[0], program.slot_fixed
-    if power != 1:
-        for k in range(n):
-            rate = power * work.values[0, first, k] / p[first, k] if p[first, k] > 0 else 0.0
-            g[first, k], g[first + 1, k] = (g[first, k] - g[first + 1, k]) * rate, 0.0
-    for k in range(n):
-        mean[k] = g[last - 1, k] if program.identity else 0.0
-    for slot in range(first, last):
-        if math.isnan(fixed[slot]) and not program.identity:
-            share = 1 / program.row_mass[row]
-            for k in range(n):
-                mean[k] += g[slot, k] * p[slot, k] * share
-    for slot in range(first, last):
-        predictor = program.slot_predictor[slot]
-        if math.isnan(fixed[slot]) and predictor:
-            for k in range(n):
-                g[slot, k] = (g[slot, k] - mean[k]) * (1.0 if program.identity else p[slot, k])
-            for feature in range(len(work.features)):
-                total = 0.0
-                for k in range(n):
-                    total += g[slot, k] * work.features[feature, k]
-                work.slopes[1, predictor, feature] += total
-        for k in range(n):
-            g[slot, k] = 0.0
-
-
-@subroutine
-def _matrices(program: Program, graphs: Graphs, work: Work, graph: int, lanes: int | None) -> None:
-    n = 1 if lanes is None else lanes
-    v, tape = work.values[0], program.tape
-    for index in range(graphs.starts[graph, 0], graphs.starts[graph + 1, 0]):
-        _link(program, work, graphs.rows[index], lanes)
-    for index in range(graphs.starts[graph, 1], graphs.starts[graph + 1, 1]):
-        matrix = graphs.matrices[index]
-        for value in range(program.value_start[matrix], program.value_start[matrix + 1]):
-            for k in range(n):
-                v[value, k] = 0.0
-        for operation in range(program.tape_start[matrix], program.tape_start[matrix + 1]):
-            out, left, right = tape[operation, 0], tape[operation, 1], tape[operation, 2]
-            for k in range(n):
-                v[out, k] += v[left, k] * v[right, k]
-
-
-@subroutine
-def _matrices_back(program: Program, graphs: Graphs, work: Work, graph: int, lanes: int | None) -> None:
-    n = 1 if lanes is None else lanes
-    v, g, tape = work.values[0], work.values[1], program.tape
-    for index in range(graphs.starts[graph, 1], graphs.starts[graph + 1, 1]):
-        matrix = graphs.matrices[index]
-        for operation in range(program.tape_start[matrix + 1] - 1, program.tape_start[matrix] - 1, -1):
-            out, left, right = tape[operation, 0], tape[operation, 1], tape[operation, 2]
-            for k in range(n):
-                g[left, k] += g[out, k] * v[right, k]
-            for k in range(n):
-                g[right, k] += g[out, k] * v[left, k]
-        for value in range(program.value_start[matrix], program.value_start[matrix + 1]):
-            for k in range(n):
-                g[value, k] = 0.0
-    for index in range(graphs.starts[graph, 0], graphs.starts[graph + 1, 0]):
-        _link_back(program, work, graphs.rows[index], lanes)
-
-
-@subroutine
-def _nodes(graphs: Graphs, work: Work, graph: int, lanes: int | None) -> None:
-    """vector = parent's vector * transition * diag(event column), on the possible states only."""
-    n = 1 if lanes is None else lanes
-    v, x, total, nodes, entries = work.values[0], work.vectors[0], work.scratch[0], graphs.nodes, graphs.entries
-    one = np.uint32(1)
-    for node in range(np.uint64(graphs.starts[graph, 2]), np.uint64(graphs.starts[graph + 1, 2])):
-        own, parent, end = nodes[node, 0], nodes[node, 2], nodes[node, 0] + nodes[node, 1]
-        transition, event = nodes[node, 3], nodes[node, 4]
-        for row in range(own + one, end):
-            for k in range(n):
-                x[row, k] = 0.0
-        for entry in range(nodes[node, 5], nodes[node, 6]):
-            target, source = own + entries[entry, 0], parent + entries[entry, 1]
-            step, seen = transition + entries[entry, 2], event + entries[entry, 3]
-            for k in range(n):
-                x[target, k] += x[source, k] * (v[step, k] * v[seen, k])
-        for k in range(n):
-            x[own, k], total[k] = x[parent, k], 0.0
-        for row in range(own + one, end):
-            for k in range(n):
-                total[k] += abs(x[row, k])
-        small = 0
-        for k in range(n):
-            small += total[k] < _SMALL
-        for k in range(n if small else 0):
-            if total[k] < _SMALL:
-                x[own, k] += 1
-                for row in range(own + one, end):
-                    x[row, k] *= _LARGE
-
-
-@subroutine
-def _nodes_back(graphs: Graphs, work: Work, graph: int, lanes: int | None) -> None:
-    n = 1 if lanes is None else lanes
-    v, gv, x, gx = work.values[0], work.values[1], work.vectors[0], work.vectors[1]
-    nodes, entries, one = graphs.nodes, graphs.entries, np.uint32(1)
-    for index in range(graphs.starts[graph + 1, 2] - 1, graphs.starts[graph, 2] - 1, -1):
-        node = np.uint64(index)
-        own, parent, end = nodes[node, 0], nodes[node, 2], nodes[node, 0] + nodes[node, 1]
-        transition, event = nodes[node, 3], nodes[node, 4]
-        rescaled = 0
-        for k in range(n):
-            rescaled += x[own, k] != x[parent, k]
-        for k in range(n if rescaled else 0):
-            if x[own, k] != x[parent, k]:
-                for row in range(own + one, end):
-                    gx[row, k] *= _LARGE
-        for entry in range(nodes[node, 5], nodes[node, 6]):
-            target, source = own + entries[entry, 0], parent + entries[entry, 1]
-            step, seen = transition + entries[entry, 2], event + entries[entry, 3]
-            if lanes is None:
-                adjoint, before, moved, emitted = gx[target, 0], x[source, 0], v[step, 0], v[seen, 0]
-                gx[source, 0] += adjoint * (moved * emitted)
-                gv[step, 0] += adjoint * before * emitted
-                gv[seen, 0] += adjoint * before * moved
+def _link(program: Program, graphs: Graphs, work: Work, graph: int, pack: int) -> None:
+    """From slopes and features to probabilities, a pattern row at a time."""
+    p, values, slopes = rows(work.unpowered, pack), rows(work.values, pack), rows(work.slopes, 0)
+    features, count, slots = rows(work.features, pack), work.features.shape[1], program.slots
+    for index in range(graphs.starts[graph].row, graphs.starts[graph + 1].row):
+        number = graphs.row_list[index]
+        row = program.link_rows[number]
+        first, last = row.slot, program.link_rows[number + 1].slot
+        top, total = -math.inf, 0.0
+        for slot in range(first, last):
+            if math.isnan(slots[slot].fixed):
+                slope = slots[slot].predictor * count
+                predictor = slopes[slope]
+                for feature in range(1, count):
+                    predictor += slopes[slope + feature] * features[feature]
+                p[slot], top = predictor, where(predictor > top, predictor, top)
+        shift = where(math.fabs(top) > _SAFE_EXPONENT, top, 0.0)
+        for slot in range(first, last):
+            if not math.isnan(slots[slot].fixed):
+                p[slot] = slots[slot].fixed
                 continue
-            # One store per loop, or the compiler gives up on proving that they do not overlap.
-            for k in range(n):
-                gx[source, k] += gx[target, k] * (v[step, k] * v[seen, k])
-            for k in range(n):
-                gv[step, k] += (gx[target, k] * x[source, k]) * v[seen, k]
-            for k in range(n):
-                gv[seen, k] += (gx[target, k] * x[source, k]) * v[step, k]
-        for row in range(own + one, end):
-            for k in range(n):
-                gx[row, k] = 0.0
+            if not program.identity:
+                exponent = where(p[slot] > _SAFE_EXPONENT, _SAFE_EXPONENT, p[slot]) if row.rate else p[slot] - shift
+                p[slot] = math.exp(exponent) if any_lane(exponent != 0.0) else 1.0
+            total += p[slot]
+        scale = row.mass / total
+        for slot in range(first, last):
+            if math.isnan(slots[slot].fixed) and not row.rate:
+                if not program.identity:
+                    p[slot] *= scale
+                elif slot == last - 1:
+                    p[slot] = row.mass - total
+            values[slot] = p[slot]
+        if row.stay >= 0:
+            if row.rate:
+                p[row.stay] = 1.0
+            _, _, stayed, share = _over_interval(p, first, last, row)
+            for slot in range(first, last):
+                values[slot] = p[slot] * share
+            values[row.stay] = stayed
 
 
 @subroutine
-def _units(
-    graphs: Graphs, work: Work, block: int, weights: Array, logs: Array, reverse: bool, lanes: int | None
-) -> float:
-    """Each unit's log-probability per animal, their weighted sum, and the start of the reverse sweep."""
-    n = 1 if lanes is None else lanes
-    nodes = 1 if lanes is None else len(graphs.node_weights)
-    x, gx, p, seed, units = work.vectors[0], work.vectors[1], work.scratch[0], work.scratch[1], graphs.units
-    graph, result = graphs.blocks[block, 0], 0.0
-    first, last = graphs.starts[graph, 3], graphs.starts[graph + 1, 3]
-    for unit in range(first, last):
-        head, tail, member = units[unit, 0], units[unit, 1], units[unit, 2]
-        for k in range(n):
-            p[k] = 0.0
-        for index in range(units[unit, 3] - member):
-            left, right = head + 1 + index, tail + graphs.members[member + index]
-            for k in range(n):
-                p[k] += x[left, k] * x[right, k]
-        for animal in range(n // nodes):
-            lane, least, total = animal * nodes, np.inf, 0.0
-            for k in range(lane, lane + nodes):
-                if p[k] > 0:
-                    least = min(least, x[head, k] + x[tail, k])
-            for k in range(lane, lane + nodes):
-                excess = x[head, k] + x[tail, k] - least
-                seed[k] = graphs.node_weights[k - lane] * (math.exp(-_LOG_LARGE * excess) if excess > 0 else 1.0)
-                total += seed[k] * p[k]
-            log, output = math.log(total) - _LOG_LARGE * least, graphs.blocks[block, 3] + animal * (last - first)
-            output += unit - first
-            slope = weights[output] / total
-            if units[unit, 4]:  # divide by the probability of being seen at all
-                seen = -math.expm1(log)
-                slope = slope * (1 - seen) / seen if total > 0 else 0.0
-                log = -math.log(seen) if seen > _LEAST_SEEN else -np.inf
+def _link_back(program: Program, graphs: Graphs, work: Work, request: Request, graph: int, pack: int) -> None:
+    p, values, d_values = rows(work.unpowered, pack), rows(work.values, pack), rows(work.d_values, pack)
+    features, count, slots = rows(work.features, pack), work.features.shape[1], program.slots
+    d_slopes, row_counts = rows(work.d_slopes, 0), rows(request.row_counts, 0)
+    for index in range(graphs.starts[graph].row, graphs.starts[graph + 1].row):
+        number = graphs.row_list[index]
+        row = program.link_rows[number]
+        first, last = row.slot, program.link_rows[number + 1].slot
+        for slot in range(first, last if request.row_counts.size else first):
+            row_counts[number] += d_values[slot] * values[slot]
+        if row.stay >= 0:  # in a form that does not cancel when staying is nearly certain
+            leave, odds, stayed, share = _over_interval(p, first, last, row)
+            d_leave = 0.0
+            for slot in range(first, last):
+                if slot != row.stay:
+                    d_leave += d_values[slot] * p[slot]
+            d_leave = where(leave != 0.0, d_leave / leave, 0.0)
+            d_hazard = row.power * stayed * (d_leave - d_values[row.stay])
+            for slot in range(first, last):
+                d_values[slot] = share * (d_values[slot] - d_leave) + d_hazard
+            d_values[row.stay] = -d_hazard * odds
+        mean = d_values[last - 1] if program.identity else 0.0
+        for slot in range(first, last):
+            if math.isnan(slots[slot].fixed) and not (program.identity or row.rate):
+                mean += d_values[slot] * p[slot] * (1 / row.mass)
+        for slot in range(first, last):
+            slope = slots[slot].predictor * count
+            if slope and math.isnan(slots[slot].fixed):
+                d_predictor = (d_values[slot] - mean) * (1.0 if program.identity else p[slot])
+                for feature in range(count):
+                    d_slopes[slope + feature] += d_predictor * features[feature]
+            d_values[slot] = 0.0
+
+
+@subroutine
+def _matrices(program: Program, graphs: Graphs, work: Work, graph: int, pack: int) -> None:
+    """Multiply the steps of each matrix, and then each operator's transition by its event."""
+    values, start, end = rows(work.values, pack), graphs.starts[graph], graphs.starts[graph + 1]
+    for index in range(start.matrix, end.matrix):
+        matrix, following = program.matrices[graphs.matrix_list[index]], program.matrices[graphs.matrix_list[index] + 1]
+        for value in range(matrix.value, following.value):
+            values[value] = 0.0
+        for number in range(matrix.product, following.product):
+            product = program.tape[number]
+            values[product.out] += values[product.left] * values[product.right]
+    for index in range(start.operator, end.operator):
+        operator = graphs.operators[graphs.operator_list[index]]
+        for k in range(operator.entries):
+            entry = graphs.entries[operator.entry + k]
+            transition, event = operator.transition + entry.transition, operator.event + entry.event
+            values[operator.value + k] = values[transition] * values[event]
+
+
+@subroutine
+def _matrices_back(program: Program, graphs: Graphs, work: Work, graph: int, pack: int) -> None:
+    values, d_values = rows(work.values, pack), rows(work.d_values, pack)
+    start, end = graphs.starts[graph], graphs.starts[graph + 1]
+    for index in range(start.operator, end.operator):
+        operator = graphs.operators[graphs.operator_list[index]]
+        for k in range(operator.entries):
+            entry, d_entry = graphs.entries[operator.entry + k], d_values[operator.value + k]
+            transition, event = operator.transition + entry.transition, operator.event + entry.event
+            d_values[transition] += d_entry * values[event]
+            d_values[event] += d_entry * values[transition]
+            d_values[operator.value + k] = 0.0
+    for index in range(start.matrix, end.matrix):
+        matrix, following = program.matrices[graphs.matrix_list[index]], program.matrices[graphs.matrix_list[index] + 1]
+        for number in range(following.product - 1, matrix.product - 1, -1):
+            product = program.tape[number]
+            d_values[product.left] += d_values[product.out] * values[product.right]
+            d_values[product.right] += d_values[product.out] * values[product.left]
+        for value in range(matrix.value, following.value):
+            d_values[value] = 0.0
+
+
+@subroutine
+def _nodes(graphs: Graphs, work: Work, graph: int, pack: int) -> None:
+    """vector = operator @ parent's vector, on the possible states only."""
+    values, x, entries, bounds = rows(work.values, pack), rows(work.vectors, pack), graphs.entries, graphs.bounds
+    for number in range(graphs.starts[graph].node, graphs.starts[graph + 1].node):
+        node, size = graphs.nodes[number], 0.0
+        own, parent, operator, dense = node.vector + 1, node.parent + 1, node.operator, node.dense
+        for state in range(node.states):
+            first, total = bounds[node.bound + state], 0.0
+            if dense:
+                for k in range(dense):
+                    total += values[operator + first + k] * x[parent + k]
+            else:
+                for entry in range(first, bounds[node.bound + state + 1]):
+                    total += values[operator + entry] * x[parent + entries[entry].source]
+            x[own + state] = total
+            size += math.fabs(total)
+        x[node.vector] = x[node.parent]
+        if any_lane(size < _SMALL):
+            x[node.vector] += where(size < _SMALL, 1.0, 0.0)
+            for state in range(node.states):
+                x[own + state] *= where(size < _SMALL, _LARGE, 1.0)
+
+
+@subroutine
+def _nodes_back(graphs: Graphs, work: Work, graph: int, pack: int) -> None:
+    values, x, entries, bounds = rows(work.values, pack), rows(work.vectors, pack), graphs.entries, graphs.bounds
+    d_values, d_x = rows(work.d_values, pack), rows(work.d_vectors, pack)
+    for number in range(graphs.starts[graph + 1].node - 1, graphs.starts[graph].node - 1, -1):
+        node = graphs.nodes[number]
+        own, parent, operator, dense = node.vector + 1, node.parent + 1, node.operator, node.dense
+        scale = where(x[node.vector] != x[node.parent], _LARGE, 1.0)
+        for state in range(node.states):
+            first, d_total = bounds[node.bound + state], d_x[own + state] * scale
+            d_x[own + state] = 0.0
+            if dense:  # one store per loop, so that each is vectorised
+                for k in range(dense):
+                    d_x[parent + k] += d_total * values[operator + first + k]
+                for k in range(dense):
+                    d_values[operator + first + k] += d_total * x[parent + k]
+            else:
+                for entry in range(first, bounds[node.bound + state + 1]):
+                    source = parent + entries[entry].source
+                    d_x[source] += d_total * values[operator + entry]
+                    d_values[operator + entry] += d_total * x[source]
+
+
+@subroutine
+def _probability(x: Any, members: Array, unit: Any) -> float:
+    """A unit's probability, still rescaled."""
+    total = 0.0
+    for k in range(unit.states):
+        total += x[unit.head + 1 + k] * x[unit.tail + members[unit.member + k]]
+    return total
+
+
+@subroutine
+def _probability_back(x: Any, d_x: Any, members: Array, unit: Any, d_total: float) -> None:
+    for k in range(unit.states):
+        head, tail = unit.head + 1 + k, unit.tail + members[unit.member + k]
+        d_x[head] += d_total * x[tail]
+        d_x[tail] += d_total * x[head]
+
+
+@subroutine
+def _log(probability: float, rescalings: float, unseen: int, wanted: bool) -> tuple[float, float]:
+    """A unit's term of the log-likelihood, if `wanted`, and its derivative by the rescaled probability."""
+    slope = 1.0 / probability
+    if not (wanted or unseen):
+        return rescalings, slope
+    log = math.log(probability) - _LOG_LARGE * rescalings
+    if not unseen:
+        return log, slope
+    seen = -math.expm1(log)
+    slope = where(probability > 0.0, slope * (1.0 - seen) / seen, 0.0)
+    return where(seen > _LEAST_SEEN, -math.log(seen), -math.inf), slope
+
+
+@subroutine
+def _units(graphs: Graphs, work: Work, request: Request, graph: int, output: int) -> None:
+    """Each unit's log-probability in each lane, and the start of the reverse sweep."""
+    x, d_x, logs, totals = (
+        rows(work.vectors, 0),
+        rows(work.d_vectors, 0),
+        rows(request.logs, 0),
+        rows(request.totals, 0),
+    )
+    weights, shares, wanted = rows(request.weights, 0), rows(request.shares, 0), request.totals.size > 0
+    for number in range(graphs.starts[graph].unit, graphs.starts[graph + 1].unit):
+        unit, weight = graphs.units[number], weights[output]
+        log, slope = _log(_probability(x, graphs.members, unit), x[unit.head] + x[unit.tail], unit.unseen, wanted)
+        if wanted:
+            totals[unit.cluster] += where(weight != 0.0, weight * log, 0.0)
+        if request.logs.size:
             logs[output] = log
-            result += weights[output] * log
-            for k in range(lane, lane + nodes):
-                seed[k] *= slope
-        for index in range(units[unit, 3] - member if reverse else 0):
-            left, right = head + 1 + index, tail + graphs.members[member + index]
-            for k in range(n):
-                gx[left, k] += seed[k] * x[right, k]
-            for k in range(n):
-                gx[right, k] += seed[k] * x[left, k]
-    return result
+        if request.gradient.size:
+            weight *= shares[unit.cluster]
+            _probability_back(x, d_x, graphs.members, unit, where(weight != 0.0, weight * slope, 0.0))
+        output += 1
 
 
 @subroutine
-def _sweep(
-    program: Program,
-    graphs: Graphs,
-    work: Work,
-    coefficients: Array,
-    weights: Array,
-    logs: Array,
-    gradient: Array,
-    width: int | None,
-) -> float:
-    """The sum of `weights * logs`, filling `logs`, and `gradient` unless it is empty. `width` is the lanes."""
-    slopes, terms, reverse = work.slopes, program.terms, len(gradient) > 0
-    for predictor in range(slopes.shape[1]):
-        for feature in range(slopes.shape[2]):
-            slopes[0, predictor, feature] = slopes[1, predictor, feature] = 0.0
-        slopes[0, predictor, 0] = program.offset[predictor]
-    for term in range(len(terms)):
-        slopes[0, terms[term, 0], terms[term, 2]] += program.term_value[term] * coefficients[terms[term, 1]]
-    shared, nodes, result = len(graphs.starts) - 2, len(graphs.node_weights), 0.0
-    capacity = work.features.shape[1] // nodes
-    _fill_features(graphs, work.features, len(graphs.animal_features) - capacity, capacity)
-    _matrices(program, graphs, work, shared, width)
-    for block in range(len(graphs.blocks)):
-        graph, animals = graphs.blocks[block, 0], graphs.blocks[block, 2]
-        lanes = None if width is None else animals * nodes
-        _fill_features(graphs, work.features, graphs.blocks[block, 1], animals)
-        _matrices(program, graphs, work, graph, lanes)
-        _nodes(graphs, work, graph, lanes)
-        result += _units(graphs, work, block, weights, logs, reverse, lanes)
-        if reverse:
-            _nodes_back(graphs, work, graph, lanes)
-            _matrices_back(program, graphs, work, graph, lanes)
-    if reverse:
-        _fill_features(graphs, work.features, len(graphs.animal_features) - capacity, capacity)
-        _matrices_back(program, graphs, work, shared, width)
-        for coefficient in range(len(gradient)):
-            gradient[coefficient] = 0.0
-        for term in range(len(terms)):
-            gradient[terms[term, 1]] += program.term_value[term] * slopes[1, terms[term, 0], terms[term, 2]]
-    return result
+def _integrated_units(graphs: Graphs, work: Work, request: Request, graph: int, output: int) -> None:
+    """The same where the lanes of all packs are quadrature nodes. Weights and results are in the first lane."""
+    packs, wanted = len(work.vectors), request.totals.size > 0
+    for number in range(graphs.starts[graph].unit, graphs.starts[graph + 1].unit):
+        unit, least, total, weight = graphs.units[number], math.inf, 0.0, request.weights[0, output, 0]
+        for pack in range(packs):
+            x = rows(work.vectors, pack)
+            probability = rows(work.scratch, pack)[0] = _probability(x, graphs.members, unit)
+            least = min(least, lane_min(where(probability > 0.0, x[unit.head] + x[unit.tail], math.inf)))
+        for pack in range(packs):
+            x, scratch, factor = rows(work.vectors, pack), rows(work.scratch, pack), rows(work.node_weights, pack)[0]
+            excess = x[unit.head] + x[unit.tail] - least
+            if any_lane(excess > 0.0):
+                factor *= where(excess > 0.0, math.exp(-_LOG_LARGE * excess), 1.0)
+            total += factor * scratch[0]
+            scratch[0] = factor
+        log, slope = _log(lane_sum(total), least, unit.unseen, wanted)
+        if wanted and weight:
+            request.totals[0, unit.cluster, 0] += weight * log
+        if request.logs.size:
+            request.logs[0, output, 0] = log
+        weight *= request.shares[0, unit.cluster, 0]
+        for pack in range(packs if request.gradient.size and weight else 0):
+            d_total = weight * slope * rows(work.scratch, pack)[0]
+            _probability_back(rows(work.vectors, pack), rows(work.d_vectors, pack), graphs.members, unit, d_total)
+        output += 1
+
+
+@subroutine
+def _forward(program: Program, graphs: Graphs, work: Work, graph: int, points: int) -> None:
+    for pack in range(len(work.vectors)):
+        features, of_nodes = rows(work.features, pack), rows(work.node_features, pack)
+        for feature in range(work.features.shape[1]):
+            features[feature] = rows(work.point_features, points)[feature] * of_nodes[feature]
+        _link(program, graphs, work, graph, pack)
+        _matrices(program, graphs, work, graph, pack)
+        _nodes(graphs, work, graph, pack)
+
+
+@subroutine
+def _back(program: Program, graphs: Graphs, work: Work, request: Request, graph: int) -> None:
+    """The shared graph's rows use no feature that differs between blocks, so any block's features serve."""
+    for pack in range(len(work.vectors)):
+        _nodes_back(graphs, work, graph, pack)
+        _matrices_back(program, graphs, work, graph, pack)
+        _link_back(program, graphs, work, request, graph, pack)
+
+
+@subroutine
+def _sweep(program: Program, graphs: Graphs, work: Work, request: Request, integrated: bool | None) -> None:
+    """Adds to the request's totals and gradient. `integrated=None` leaves quadrature out of the compiled code."""
+    shared = len(graphs.starts) - 2
+    _slopes(program, work, request)
+    _forward(program, graphs, work, shared, len(work.point_features) - 1)
+    for block in request.blocks:
+        graph = np.intp(block.graph)
+        _forward(program, graphs, work, graph, np.intp(block.points))
+        if integrated is not None and integrated:
+            _integrated_units(graphs, work, request, graph, np.intp(block.output))
+        else:
+            _units(graphs, work, request, graph, np.intp(block.output))
+        if request.gradient.size:
+            _back(program, graphs, work, request, graph)
+    if request.gradient.size:
+        _back(program, graphs, work, request, shared)
+        _slopes_back(program, work, request)
 
 
 # A kernel for each signature: two processes that add different ones to one function's cache can mix them up.
 @kernel
-def sweep_one_lane(
-    program: Program, graphs: Graphs, work: Work, coefficients: Array, weights: Array, logs: Array, gradient: Array
-) -> float:
-    return _sweep(program, graphs, work, coefficients, weights, logs, gradient, None)
+def sweep_one_lane(program: Program, graphs: Graphs, work: Work, request: Request) -> None:
+    _sweep(program, graphs, work, request, None)
 
 
 @kernel
-def sweep_lanes(
-    program: Program, graphs: Graphs, work: Work, coefficients: Array, weights: Array, logs: Array, gradient: Array
-) -> float:
-    return _sweep(program, graphs, work, coefficients, weights, logs, gradient, work.features.shape[1])
+def sweep_lanes(program: Program, graphs: Graphs, work: Work, request: Request, integrated: bool) -> None:
+    _sweep(program, graphs, work, request, integrated)

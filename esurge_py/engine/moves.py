@@ -1,7 +1,7 @@
 """Which states an animal can be in after each event, and the sparse products that take it there.
 
 A *support* is a set of states. A *move* goes from one support to the next through one event; its entries
-are (target, source, transition entry, event entry). Event number `events` stands for "not visited".
+are (source, transition entry, event entry). Event number `events` stands for "not visited".
 """
 
 import numpy as np
@@ -22,6 +22,7 @@ class Moves:
         everything = np.ones(self.states, dtype=bool)
         self.supports: list[Flags] = [np.ones(1, dtype=bool), everything]
         self._numbers: dict[bytes, int] = {}
+        self._entries: dict[int, tuple[Integers, Integers]] = {}
         anywhere = self._number(everything)
         emits = (self._event >= 0).T
         # Between two sightings an animal is in a state that can still be seen, so never dead.
@@ -53,19 +54,24 @@ class Moves:
             visible = wider
         return visible
 
-    def entries(self, moves: Integers) -> tuple[Integers, Integers]:
-        """For moves numbered support * (events + 1) + event: where each one's entries start, and the entries."""
-        parts = [self._entries(*divmod(move, self.events + 1)) for move in moves.tolist()]
-        return starts_of([len(part) for part in parts]), np.concatenate(parts)
+    def entries(self, move: int) -> tuple[Integers, Integers]:
+        """For move number support * (events + 1) + event: how many entries each target has, and the entries.
 
-    def _entries(self, support: int, event: int) -> Integers:
-        step = (self._initial if support == UNMARKED else self._transition)[self.supports[support]]
-        after = self.supports[self.following[support, event]]
-        step, emission = step[:, after], self._event[after, event]
-        before, now = np.nonzero((step >= 0) & (emission >= 0))
-        # A tail runs backwards in time.
-        target, source = (before, now) if support == TAIL else (now, before)
-        return np.column_stack([target, source, step[before, now], emission[now]])
+        They are sorted by target and then by source.
+        """
+        if move not in self._entries:
+            support, event = divmod(move, self.events + 1)
+            step = (self._initial if support == UNMARKED else self._transition)[self.supports[support]]
+            after = self.supports[self.following[support, event]]
+            step, emission = step[:, after], self._event[after, event]
+            possible = (step >= 0) & (emission >= 0)
+            if support == TAIL:  # a tail runs backwards in time
+                before, now = target, source = np.nonzero(possible)
+            else:
+                now, before = target, source = np.nonzero(possible.T)
+            counts = np.bincount(target, minlength=len(emission))
+            self._entries[move] = counts, np.array([source, step[before, now], emission[now]])
+        return self._entries[move]
 
     def members(self) -> tuple[Integers, Integers]:
         """Where each support's states start, and the states."""

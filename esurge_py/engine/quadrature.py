@@ -1,5 +1,6 @@
 """Rules for integrating over standard normal deviates, in levels of rising accuracy."""
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -51,6 +52,7 @@ def hermite_rule(dimensions: int, order: int) -> Rule:
     return Rule(_grid(points, dimensions), products / products.sum())
 
 
+@cache
 def cluster_rule(dimensions: int, level: int) -> Rule:
     """For an integrand that has been centred and scaled to look normal."""
     return hermite_rule(dimensions, round((11, 7, 5)[dimensions - 1] * 1.4**level))

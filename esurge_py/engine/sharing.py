@@ -1,113 +1,137 @@
-"""Thread histories into a graph in which equal prefixes, tails and pieces are one node."""
+"""Thread histories into graphs in which equal prefixes, tails and pieces are one node."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from esurge_py.engine.compiling import kernel, subroutine
-from esurge_py.engine.moves import TAIL, UNMARKED
+from esurge_py.design.arrays import Flags, Integers
+from esurge_py.engine.compiling import kernel, subroutine, uniform
+from esurge_py.engine.matrices import Matrices
+from esurge_py.engine.moves import TAIL, UNMARKED, Moves
+from esurge_py.engine.tables import Array, fields
 
 ROOT = 0  # the node that holds a vector of ones
 NO_MATRIX = -1
 
+# What is known of a history besides its events. `first`, `last` and `end` are occasions: where the model starts, the
+# last sighting, and where it ends. It is cut where the state is known only if `cut`. Units differ by their `tag`.
+FACTS = fields("group first last end graph cut tag")
+
+
+class Threads(NamedTuple):
+    """A history's probability is the product of the units `pieces[piece_start[h] : piece_start[h + 1]]`."""
+
+    nodes: Integers  # (4, nodes): parent, move, transition or initial matrix, event matrix
+    units: Integers  # (4, units): forward node, its support, tail node, tag
+    node_start: Integers  # (graphs + 1,)
+    unit_start: Integers  # (graphs + 1,)
+    pieces: Integers
+    piece_start: Integers
+
+
+class _Store(NamedTuple):
+    """Distinct items of four numbers. Those of one graph are never shared with another."""
+
+    hashed: Array  # one more than an item's number, or 0
+    items: Array
+    starts: Array  # (graphs + 1,); the last one in use is the number of items so far
+
+
+def thread(events: Array, facts: Array, matrices: Matrices, moves: Moves) -> Threads:
+    """`facts` are sorted by graph."""
+    most, graphs = int((facts["end"] - facts["first"] + 2).sum()) + 1, facts["graph"][-1] + 1
+    # Sized for the worst case; pages that are never touched cost nothing.
+    size = 1 << (most + most // 4).bit_length()
+    nodes, units = (
+        _Store(np.zeros(size, dtype=np.int32), np.zeros((most, 4), dtype=np.int32), np.full(graphs + 1, start))
+        for start in (ROOT + 1, 0)
+    )
+    pieces, piece_start = np.zeros(most, dtype=np.int64), np.zeros(len(events) + 1, dtype=np.int64)
+    known = moves.sizes == 1
+    known[: TAIL + 1] = False
+    matrix_of = tuple(block.matrix_of for block in matrices.blocks.values())
+    _thread(uniform(events), facts, matrix_of, moves.following, known, nodes, units, pieces, piece_start)
+    nodes.items[ROOT] = nodes.items[ROOT + 1]  # never computed, but it must name an operator
+    found = (store.items[: store.starts[-1]].T.astype(np.int64) for store in (nodes, units))
+    return Threads(next(found), next(found), nodes.starts, units.starts, pieces[: piece_start[-1]], piece_start)
+
 
 @subroutine
-def _intern(table: np.ndarray, items: np.ndarray, extent: np.ndarray, a: int, b: int, c: int, d: int) -> int:
-    """The number of the item (a, b, c, d), added if new. `extent` is the current graph's (first, next) item."""
-    mask = len(table) - 1
-    mixed = (((extent[0] * 1000003 + a) * 1000033 + b) * 1000037 + c) * 1000039 + d
+def _intern(store: _Store, graph: int, a: int, b: int, c: int, d: int) -> int:
+    """The number of the item (a, b, c, d) in this graph, added if new."""
+    hashed, items, mask = store.hashed, store.items, len(store.hashed) - 1
+    mixed = (((graph * 1000003 + a) * 1000033 + b) * 1000037 + c) * 1000039 + d
     at = ((mixed * 0x2545F4914F6CDD1D) >> 32) & mask
-    while table[at]:
-        item = table[at] - 1
-        if (
-            item >= extent[0]
-            and items[item, 0] == a
-            and items[item, 1] == b
-            and items[item, 2] == c
-            and items[item, 3] == d
-        ):
+    while hashed[at]:
+        item = hashed[at] - 1
+        same = items[item, 0] == a and items[item, 1] == b and items[item, 2] == c and items[item, 3] == d
+        if same and item >= store.starts[graph]:
             return item
         at = (at + 1) & mask
-    item = extent[1]
+    item = store.starts[graph + 1]
     items[item, 0], items[item, 1], items[item, 2], items[item, 3] = a, b, c, d
-    table[at] = item + 1
-    extent[1] += 1
+    hashed[at] = store.starts[graph + 1] = item + 1
     return item
 
 
 @subroutine
-def _parting(events: np.ndarray, facts: np.ndarray, history: int) -> int:
+def _parting(events: Array, facts: Array, history: int) -> int:
     """The occasion up to which a history goes the way of the one before it. Sorted ones go far together."""
-    time = facts[history, 1]
-    for fact in (0, 1, 4, 5):
-        if history == 0 or facts[history, fact] != facts[history - 1, fact]:
-            return time
-    last = min(facts[history, 2], facts[history - 1, 2])
-    while time <= last and events[history, time] == events[history - 1, time]:
-        time += 1
+    own, other = facts[history], facts[history - 1]
+    time = np.int64(own.first)
+    if history and own.group == other.group and own.first == other.first:
+        last = min(own.last, other.last) if own.graph == other.graph and own.tag == other.tag else -1
+        while time <= last and events[history, time] == events[history - 1, time]:
+            time += 1
     return time
 
 
 @kernel
-def thread_histories(
-    events: np.ndarray,
-    facts: np.ndarray,
-    initial: np.ndarray,
-    transition: np.ndarray,
-    emission: np.ndarray,
-    following: np.ndarray,
-    restarts: np.ndarray,
-    tables: np.ndarray,
-    items: np.ndarray,
-    extents: np.ndarray,
-    graph_ends: np.ndarray,
-    pieces: np.ndarray,
-    piece_ends: np.ndarray,
+def _thread(
+    events: Array,
+    facts: Array,
+    matrix_of: tuple[Array, Array, Array],
+    following: Array,
+    known: Flags,
+    nodes: _Store,
+    units: _Store,
+    pieces: Array,
+    piece_start: Array,
 ) -> None:
-    """Fill `items[0]` with nodes and `items[1]` with units, graph by graph.
-
-    `facts` has, per history: group, first occasion, last sighting, end, graph, and a tag for its units.
-    A node is (parent, move, transition or initial matrix, event matrix). A unit is (forward node, its
-    support, tail node, tag), and a history's probability is the product of the units that `pieces` lists.
-    After a support marked in `restarts` the state is known, so a new piece starts from the root. A
-    history with an odd tag stays in one piece, because one minus its probability is wanted.
-    """
-    node_table, nodes, node_extent = tables[0], items[0], extents[0]
-    unit_table, units, unit_extent = tables[1], items[1], extents[1]
-    width, count = following.shape[1], 0
-    oldest, oldest_seen = transition.shape[1] - 1, emission.shape[1] - 1
-    trail = np.zeros((events.shape[1], 3), dtype=np.int64)  # the node, support and pieces after each occasion
-    begun = 0
+    """After a support marked in `known` the state is known, so a new piece can start from the root."""
+    initial, transition, emission = matrix_of
+    width, oldest, oldest_seen = following.shape[1], transition.shape[1] - 1, emission.shape[1] - 1
+    # After each occasion of the latest history: its node, its support, and its pieces so far.
+    node_at = np.zeros(events.shape[1], dtype=np.int64)
+    support_at, pieces_at = np.zeros(len(node_at), dtype=np.int64), np.zeros(len(node_at), dtype=np.int64)
     for history in range(len(events)):
-        group, first, last, end = facts[history, 0], facts[history, 1], facts[history, 2], facts[history, 3]
-        graph, tag = facts[history, 4], facts[history, 5]
-        if history and graph != facts[history - 1, 4]:
-            node_extent[0], unit_extent[0] = node_extent[1], unit_extent[1]
-        root = np.int64(ROOT)
-        node, tail, support = root, root, np.int64(UNMARKED)
-        parting, earlier, begun = _parting(events, facts, history), begun, count
-        if parting > first:
-            node, support = trail[parting - 1, 0], trail[parting - 1, 1]
-            for piece in range(earlier, earlier + trail[parting - 1, 2]):
-                pieces[count] = pieces[piece]
+        fact, count, root = facts[history], piece_start[history], np.int64(ROOT)
+        graph, tag = np.int64(fact.graph), np.int64(fact.tag)
+        if history and graph != facts[history - 1].graph:
+            nodes.starts[graph + 1], units.starts[graph + 1] = nodes.starts[graph], units.starts[graph]
+        node, tail, support, parting = root, root, np.int64(UNMARKED), _parting(events, facts, history)
+        if parting > fact.first:
+            node, support = node_at[parting - 1], support_at[parting - 1]
+            for piece in range(pieces_at[parting - 1]):
+                pieces[count] = pieces[piece_start[history - 1] + piece]
                 count += 1
         # Forwards to the last sighting, then backwards from the end.
-        for index in range(parting, end + 1):
-            time = index if index <= last else end + last + 1 - index
-            age, event = time - first, np.int64(events[history, time])
-            step = transition[group, min(age - 1, oldest), time - 1] if age else initial[group, 0, time]
-            seen = emission[group, min(age, oldest_seen), time]
+        for index in range(parting, fact.end + 1):
+            time = index if index <= fact.last else fact.end + fact.last + 1 - index
+            age, event = time - fact.first, np.int64(events[history, time])
+            step = transition[fact.group, min(age - 1, oldest), time - 1] if age else initial[fact.group, 0, time]
+            seen = emission[fact.group, min(age, oldest_seen), time]
             if event < 0:
                 event, seen = width - 1, NO_MATRIX
-            if index > last:
-                tail = _intern(node_table, nodes, node_extent, tail, TAIL * width + event, step, seen)
+            if index > fact.last:
+                tail = _intern(nodes, graph, tail, TAIL * width + event, step, seen)
                 continue
-            node = _intern(node_table, nodes, node_extent, node, support * width + event, step, seen)
-            support = following[support, event]
-            if restarts[support] and tag % 2 == 0:
-                pieces[count] = _intern(unit_table, units, unit_extent, node, support, root, tag)
+            node, support = _intern(nodes, graph, node, support * width + event, step, seen), following[support, event]
+            if known[support] and fact.cut:
+                pieces[count] = _intern(units, graph, node, support, root, tag)
                 node, count = root, count + 1
-            trail[time, 0], trail[time, 1], trail[time, 2] = node, support, count - begun
+            node_at[time], support_at[time], pieces_at[time] = node, support, count - piece_start[history]
         if node != root or tail != root:
-            pieces[count] = _intern(unit_table, units, unit_extent, node, support, tail, tag)
+            pieces[count] = _intern(units, graph, node, support, tail, tag)
             count += 1
-        piece_ends[history] = count
-        graph_ends[graph, 0], graph_ends[graph, 1] = node_extent[1], unit_extent[1]
+        piece_start[history + 1] = count

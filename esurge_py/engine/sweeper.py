@@ -1,53 +1,231 @@
-"""The compiled sweep, bound to one model, one data set and its working memory."""
+"""The compiled sweep, bound to one plan, with working memory for each thread that runs it."""
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from esurge_py.design.arrays import Floats
-from esurge_py.design.model import Design
+from esurge_py.engine import tables
 from esurge_py.engine.compiling import uniform
-from esurge_py.engine.graph import Plan
-from esurge_py.engine.kernels import Graphs, Program, Work, sweep_lanes, sweep_one_lane
+from esurge_py.engine.graph import Planner
+from esurge_py.engine.kernels import sweep_lanes, sweep_one_lane
+from esurge_py.engine.lanes import WIDTH
+from esurge_py.engine.strata import Strata
+from esurge_py.engine.tables import Array, Program, Request, Work, table
+from esurge_py.engine.threads import in_order
 
-_NO_GRADIENT = np.zeros(0)
+# Costs are in entries of an operator, each about a nanosecond per sweep.
+_WORTH_A_THREAD = 100_000
+_WORTH_LANES = 5_000  # below this a sweep is mostly Python's call, and lanes would not repay being compiled and loaded
+_SHARED_SHARE = 8  # each part repeats the shared graph, so it must cost this many times as much
+_MOST_PARTS = 32
+_MOST_BYTES = 64_000_000  # of working memory for lanes and threads that only save time
+
+
+class Sums(NamedTuple):
+    """Of weights * log-probabilities, at one point or, along a first axis, at several. Empty if not asked for."""
+
+    totals: Floats  # (clusters,)
+    gradient: Floats  # (coefficients,)
 
 
 class Sweeper:
-    """Coefficients here are the design's, followed by the value of each level of a group effect."""
+    """A *point* holds the design's coefficients, followed by the value of each level of a group effect."""
 
-    def __init__(self, design: Design, plan: Plan) -> None:
-        terms, links, matrices = design.terms, design.links, plan.matrices
-        program = Program(
-            terms=np.column_stack([terms.predictor, terms.coefficient, terms.feature]).astype(np.uint32),
-            term_value=terms.value,
-            offset=terms.offset,
-            row_start=links.start,
-            row_mass=links.mass,
-            row_power=links.power,
-            slot_predictor=links.predictor,
-            slot_fixed=links.fixed,
-            identity=design.spec.link == "identity",
-            value_start=matrices.value_start,
-            tape_start=matrices.tape_start,
-            tape=matrices.tape.astype(np.uint32),
+    def __init__(self, planner: Planner, strata: Strata) -> None:
+        self._planner, self.plan = planner, planner.plan(strata)
+        self.weights = self.plan.weights(strata.term_member, strata.term_point, strata.term_weight)
+        self._program, self.clusters = _program(planner), int(planner.design.cluster_of.max()) + 1
+        self._idle: dict[int, list[Work]] = {1: [], WIDTH: []}
+        # The parts depend on the plan alone, and are added up in order.
+        spent = np.append(0, np.cumsum(self.plan.block_costs))
+        self._cost = spent[-1] + self.plan.shared_cost
+        parts = np.clip(spent[-1] / max(_WORTH_A_THREAD, _SHARED_SHARE * self.plan.shared_cost), 1, _MOST_PARTS)
+        part = (spent[:-1] + spent[1:]) / 2 * 2 ** int(math.log2(parts)) // (spent[-1] + 1)
+        self.parts = np.split(self.plan.blocks, np.flatnonzero(np.diff(part)) + 1)
+
+    def _bytes(self, width: int) -> int:
+        return 16 * width * self._planner.packs * (self.plan.values + self.plan.vector_rows)
+
+    @property
+    def batch(self) -> int:
+        """How many points one sweep takes. Its lanes are free for them unless the animals differ."""
+        free = self.plan.width == 1 and self._cost >= _WORTH_LANES and self._bytes(WIDTH) <= _MOST_BYTES
+        return WIDTH if free else 1
+
+    def threads(self, width: int = 1) -> int:
+        """How many threads pay, and have room, for sweeps of this many points."""
+        width = max(width, self.plan.width)
+        return _MOST_BYTES // self._bytes(width) if self._cost * math.sqrt(width) >= _WORTH_A_THREAD else 1
+
+    def sums(self, point: Floats, totals: bool = True, gradient: bool = True, shares: Floats | None = None) -> Sums:
+        """`shares` (clusters,) weigh each cluster's part of the gradient."""
+        width = self.plan.width
+        if len(self.parts) == 1:
+            sums = self._sweep(self.plan.blocks, width, point, self.weights, shares, totals, gradient)
+        else:
+            parts = in_order(
+                lambda blocks: self._sweep(blocks, width, point, self.weights, shares, totals, gradient),
+                self.parts,
+                self.threads(),
+            )
+            sums = Sums(*(np.sum(own, axis=0) for own in zip(*parts, strict=True)))
+        return sums if width == 1 else Sums(sums.totals.sum(axis=1), sums.gradient.sum(axis=1))
+
+    def many_sums(
+        self, points: Floats, totals: bool = True, gradient: bool = True, shares: Floats | None = None
+    ) -> Sums:
+        """At each row of `points`, with the same row of `shares`."""
+        batch = self.batch if len(points) > 2 else 1
+
+        def run(first: int) -> Sums:
+            if batch == 1:
+                sums = self.sums(points[first], totals, gradient, None if shares is None else shares[first])
+                return Sums(sums.totals[:, None], sums.gradient[:, None])
+            own = np.minimum(np.arange(first, first + batch), len(points) - 1)
+            own_shares = None if shares is None else shares[own].T
+            return self._sweep(self.plan.blocks, batch, points[own].T, self._lane_weights, own_shares, totals, gradient)
+
+        # A sweep with parts of its own is divided among the threads by those, and so answers Ctrl-C sooner.
+        most = 1 if batch == 1 and len(self.parts) == _MOST_PARTS else self.threads(batch)
+        results = in_order(run, range(0, len(points), batch), most)
+        return Sums(*(np.hstack(own).T[: len(points)] for own in zip(*results, strict=True)))
+
+    @cached_property
+    def _lane_weights(self) -> Floats:
+        return np.repeat(self.weights, WIDTH)
+
+    def reweighted_gradients(self, point: Floats, count: int, weights: Callable[[range], Floats]) -> Floats:
+        """(count, coefficients): the gradient under other weights, which are (outputs, numbers) for some numbers."""
+        batch = self.batch
+
+        def run(first: int) -> Floats:
+            own = weights(range(first, first + batch)).ravel()
+            return self._sweep(self.plan.blocks, batch, point, own, None, False, True).gradient.reshape(len(point), -1)
+
+        return np.hstack(in_order(run, range(0, count, batch), self.threads(batch))).T[:count]
+
+    def lane_gradients(self, point: Floats, weights: Floats, blocks: list[Array]) -> Floats:
+        """(sets, coefficients, lanes): each lane's part of the gradient, over each set of blocks."""
+
+        def run(own: Array) -> Floats:
+            return self._sweep(own, WIDTH, point, weights, None, False, True).gradient
+
+        return np.array(in_order(run, blocks, self.threads() if self._cost > len(blocks) * _WORTH_A_THREAD else 1))
+
+    def logs(self, point: Floats) -> Floats:
+        """Each output's log-probability."""
+        logs, width = np.zeros(len(self.weights)), self.plan.width
+
+        def run(blocks: Array) -> None:
+            self._sweep(blocks, width, point, self.weights, None, True, False, logs=logs)
+
+        in_order(run, self.parts, self.threads())
+        return logs
+
+    def row_counts(self, point: Floats) -> Floats:
+        """The expected number of uses of each link row, given the data."""
+        width = self.plan.width
+
+        def run(blocks: Array) -> Floats:
+            counts = np.zeros((len(self._program.link_rows) - 1, width))
+            self._sweep(blocks, width, point, self.weights, None, False, True, row_counts=counts)
+            return counts.sum(axis=1)
+
+        return np.sum(in_order(run, self.parts, self.threads()), axis=0)
+
+    def _sweep(
+        self,
+        blocks: Array,
+        width: int,
+        point: Floats,
+        weights: Floats,
+        shares: Floats | None,
+        totals: bool,
+        gradient: bool,
+        logs: Floats = np.zeros(0),  # noqa: B008
+        row_counts: Floats = np.zeros(0),  # noqa: B008
+    ) -> Sums:
+        """With lanes, `point` and `shares` may have a last axis for them, and the sums have one."""
+        lanes = () if width == 1 else (width,)
+        request = Request(
+            blocks,
+            _filled(point, len(point), lanes),
+            weights.reshape(1, -1, *lanes),
+            _filled(1.0 if shares is None else shares, self.clusters, lanes),
+            logs.reshape(1, len(logs) // width, *lanes),
+            np.zeros((1, self.clusters * totals, *lanes)),
+            np.zeros((1, len(point) * gradient, *lanes)),
+            row_counts.reshape(1, len(row_counts), *lanes),
         )
+        try:
+            work = self._idle[width].pop()
+        except IndexError:
+            work = self._work(lanes)
+        if lanes:
+            sweep_lanes(self._program, self.plan.graphs, work, request, self._planner.integrated)
+        else:
+            sweep_one_lane(self._program, self.plan.graphs, work, request)
+        self._idle[width].append(work)
+        return Sums(request.totals[0], request.gradient[0])
+
+    def _work(self, lanes: tuple[int, ...]) -> Work:
+        planner, plan, design = self._planner, self.plan, self._planner.design
+        packs, features, width = planner.packs, len(design.features), math.prod(lanes)
+        nodes = np.minimum(np.arange(packs * width), len(planner.rule.weights) - 1)  # spare lanes have no weight
+        node_weights = planner.rule.weights[nodes] * (nodes == np.arange(len(nodes)))
+        node_features = planner.node_features[nodes].reshape(packs, width, features).transpose(0, 2, 1)
+        point_features = np.broadcast_to(plan.point_features, (len(plan.point_features), features, width))
+        slopes = len(design.terms.offset) * features
         work = Work(
-            slopes=np.zeros((2, len(terms.offset), len(design.features))),
-            values=np.zeros((2, matrices.value_start[-1], plan.lanes)),
-            vectors=np.zeros((2, plan.vector_rows, plan.lanes)),
-            features=np.zeros((len(design.features), plan.lanes)),
-            unpowered=np.zeros((len(links.fixed), plan.lanes)),
-            scratch=np.zeros((2, plan.lanes)),
+            point_features=uniform(point_features.reshape(-1, features, *lanes)),
+            node_features=uniform(node_features.reshape(packs, features, *lanes)),
+            node_weights=node_weights.reshape(packs, 1, *lanes),
+            features=_aligned(packs, features, *lanes),
+            slopes=_aligned(1, slopes, *lanes),
+            d_slopes=_aligned(1, slopes, *lanes),
+            unpowered=_aligned(packs, len(design.links.fixed), *lanes),
+            values=_aligned(packs, plan.values, *lanes),
+            d_values=_aligned(packs, plan.values, *lanes),
+            vectors=_aligned(packs, plan.vector_rows, *lanes),
+            d_vectors=_aligned(packs, plan.vector_rows, *lanes),
+            scratch=_aligned(packs, 1, *lanes),
         )
-        work.values[0, matrices.one] = 1
-        work.vectors[0, 1 : plan.root_rows] = 1
-        self._arrays = Program(*map(uniform, program)), Graphs(*map(uniform, plan.graphs)), work
-        self._sweep = sweep_one_lane if plan.lanes == 1 else sweep_lanes
-        self.logs = np.zeros(len(plan.output_cluster))  # of the latest sweep
+        for index, constant in enumerate(planner.matrices.constants, planner.matrices.one):
+            work.values[:, index] = constant
+        work.vectors[:, 1 : planner.moves.states + 1] = 1
+        return work
 
-    def value(self, coefficients: Floats, weights: Floats) -> float:
-        """The weighted sum of the outputs' log-probabilities."""
-        return self._sweep(*self._arrays, uniform(coefficients), weights, self.logs, _NO_GRADIENT)
 
-    def value_and_gradient(self, coefficients: Floats, weights: Floats) -> tuple[float, Floats]:
-        gradient = np.empty(len(coefficients))
-        return self._sweep(*self._arrays, uniform(coefficients), weights, self.logs, gradient), gradient
+def _filled(values: Floats | float, rows: int, lanes: tuple[int, ...]) -> Floats:
+    """(1, rows, *lanes), from one value, one per row, or one per row and lane."""
+    result = np.empty((1, rows, *lanes))
+    result[0] = np.reshape(values, (-1, 1)) if lanes and np.ndim(values) == 1 else values
+    return result
+
+
+def _aligned(*shape: int) -> Floats:
+    """Zeros whose rows of lanes each lie in one line of the cache."""
+    size = math.prod(shape)
+    memory = np.zeros(size + WIDTH)
+    first = -memory.ctypes.data // memory.itemsize % WIDTH
+    return memory[first : first + size].reshape(shape)
+
+
+def _program(planner: Planner) -> Program:
+    design, matrices = planner.design, planner.matrices
+    terms, links, (out, left, right) = design.terms, design.links, matrices.tape.T
+    slope = terms.predictor * len(design.features) + terms.feature
+    by_row = {name: np.append(getattr(links, name), 0) for name in ("stay", "rate", "mass", "power")}
+    return Program(
+        terms=table(tables.TERM, slope=slope, coefficient=terms.coefficient, value=terms.value),
+        offsets=uniform(terms.offset),
+        link_rows=table(tables.LINK_ROW, slot=links.start, **by_row),
+        slots=table(tables.SLOT, predictor=links.predictor, fixed=links.fixed),
+        identity=design.spec.link == "identity",
+        matrices=table(tables.MATRIX, value=matrices.value_start, product=matrices.tape_start),
+        tape=table(tables.PRODUCT, out=out, left=left, right=right),
+    )

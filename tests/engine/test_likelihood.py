@@ -97,9 +97,9 @@ def test_splitting_the_histories_into_several_graphs_changes_nothing(monkeypatch
     data = histories(spec, cjs_events(np.random.default_rng(2), 300, 8, 0.8, 0.5))
     point = np.linspace(-0.5, 1, 10)
     whole = likelihood_of(spec, data).value_and_gradient(point)
-    monkeypatch.setattr(graph, "_VECTOR_VALUES", 2_000)
+    monkeypatch.setattr(graph, "_GRAPH_ROWS", 50)
     split = likelihood_of(spec, data)
-    assert len(split.plan.graphs.blocks) > 10
+    assert len(split.plan.blocks) > 10
     assert np.hstack(split.value_and_gradient(point)) == pytest.approx(np.hstack(whole), abs=1e-9)
 
 
