@@ -9,6 +9,7 @@ from lark import Token, Transformer, Tree
 
 from esurge_py import limits
 from esurge_py.errors import InputError, Source
+from esurge_py.language.formulas import refuse_formula
 from esurge_py.language.parsing import check_brackets, parse
 from esurge_py.language.syntax import FixRule, Item, Node, Operation, Selection, Sentence, Term
 
@@ -34,6 +35,11 @@ def _numbers(tokens: list[Token], separate: bool) -> Item:
     if last < first or stride == 0:
         raise _MistakeError("this range is empty", "Write first:last or first:step:last, going up.", *span)
     return Item(range(first, last + 1, stride), separate, *span)
+
+
+def _labels(tokens: list[Token], separate: bool) -> Item:
+    first, *last = (token[1:-1] if token.type == "QUOTED" else str(token) for token in tokens)
+    return Item(first, separate, *_span(tokens), *last)
 
 
 def _operation(operator: str) -> Callable[[Any, list[Node]], Operation]:
@@ -73,10 +79,12 @@ class _Builder(Transformer):
         return _numbers(tokens, separate=True)
 
     def label(self, tokens: list[Token]) -> Item:
-        return Item(str(tokens[0]), False, *_span(tokens))
+        return _labels(tokens, separate=False)
 
-    def quoted(self, tokens: list[Token]) -> Item:
-        return Item(tokens[0][1:-1], False, *_span(tokens))
+    pooled_labels = label
+
+    def each_label(self, tokens: list[Token]) -> Item:
+        return _labels(tokens, separate=True)
 
     def betas(self, parts: list[Any]) -> tuple[int, ...]:
         numbers: set[int] = set()
@@ -111,7 +119,11 @@ def _parse(source: Source, start: str, form: str) -> Any:
 
 @lru_cache(maxsize=1024)
 def parse_sentence(source: Source) -> Sentence:
-    return Sentence(_parse(source, "sentence", _SENTENCE_FORM).children[0], source)
+    try:
+        return Sentence(_parse(source, "sentence", _SENTENCE_FORM).children[0], source)
+    except InputError:
+        refuse_formula(source)
+        raise
 
 
 def _selection(tree: Any, source: Source) -> Selection:

@@ -15,6 +15,11 @@ from esurge_py.files.bundled import bundled
 _PLAIN = str.maketrans("‘’“”„‐‑‒–—−∗×·⋅\u200b\ufeff", '\'\'"""------**..  ')
 
 
+def plain_signs(text: str) -> str:
+    """As the parser reads it."""
+    return text.translate(_PLAIN)
+
+
 @cache
 def _parser(grammar: str, start: str, builder: type[Transformer] | None) -> Lark:
     text = (bundled("grammars") / f"{grammar}.lark").read_text(encoding="utf-8")
@@ -29,7 +34,7 @@ def parse(
     remedy: Callable[[str], str],
 ) -> Any:
     """Parse `source`. On an error, `remedy` gets the text from there on, which is empty at the end."""
-    text = source.text.translate(_PLAIN)
+    text = plain_signs(source.text)
     try:
         return _parser(grammar, start, builder).parse(text)
     except UnexpectedInput as error:

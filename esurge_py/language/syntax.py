@@ -33,6 +33,7 @@ class Item:
     separate: bool  # written a_b: each number is a level of its own
     start: int
     end: int
+    last: str | None = None  # the name that ends a range of names
 
 
 @dataclass(frozen=True)

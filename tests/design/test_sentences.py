@@ -220,3 +220,37 @@ def test_one_of_several_covariates_that_vanishes_is_named():
 def test_an_even_split_of_first_captures_draws_a_warning(sentence, warned):
     warnings = build_design(model((*CJS[:2], ("event", "p", "* p u; * - -")), p=sentence)).warnings
     assert ["shared equally" in warning for warning in warnings] == [True] * warned
+
+
+def dated(labels, **keys):
+    return build_design(model(occasions=len(labels), sampling={"occasion_names": labels}, **keys))
+
+
+YEARS, WINTERS = ("2011", "2012", "2013", "2014", "2015"), ("2011–12", "2012–13", "2013–14", "2014–15", "2015–16")
+
+
+@pytest.mark.parametrize(
+    ("labels", "sentence", "numbered"),
+    [
+        (YEARS, 't("2012", "2014")', "t(2, 4)"),
+        (YEARS, "t('2011':'2013', 4)", "t(1:3, 4)"),
+        (YEARS, 't("2012"_"2014")', "t(2_4)"),
+        (YEARS, 't(2012-13, "2013–14")', "t(2, 3)"),
+        (YEARS, 'c("2012")', "c(2)"),
+        (WINTERS, 't(2012-13:2014–15, "2011–12")', "t(2:4, 1)"),
+        (("3", "4", "5", "6", "7"), 't(3, "3")', "t(3, 1)"),
+    ],
+)
+def test_times_go_by_their_labels_and_a_bare_number_counts(labels, sentence, numbered):
+    by_label, by_number = (dated(labels, phi=text) for text in (sentence, numbered))
+    assert by_label.betas == by_number.betas
+    assert (by_label.steps[1].matrix_of == by_number.steps[1].matrix_of).all()
+
+
+def test_a_year_without_quotes_is_pointed_out():
+    assert any('write "2012" in quotes' in warning for warning in dated(YEARS, phi="i + t(2012)").warnings)
+    with pytest.raises(InputError, match="Put a label in quotes"):
+        dated(YEARS, fix=["p: t(2012) = 0"])
+    with pytest.raises(InputError, match="write 1:3"):
+        dated(YEARS, phi="t(1-3)")
+    assert dated(YEARS, p="firste+nexte.t", fix=['p: t("2013") = 0']).betas[3].fixed

@@ -107,3 +107,30 @@ def test_mangled_text_parses_or_is_refused(parse):
             assert error.remedy and str(error).startswith("p.toml, line")
             refused += 1
     assert 0 < refused < 1500
+
+
+@pytest.mark.parametrize(
+    ("formula", "shown"),
+    [
+        ("~1", "write i"),
+        ("1", "write i"),
+        ("~time*sex", "write i + t + sex + t.sex"),
+        ("Phi ~ -1 + stratum:tostratum", "write f.to"),
+        ("time:sex", "write i + t.sex"),
+        ("(1|id)", "write i + ind"),
+        ("~age + (1 | time)", "write i + a + random(t)"),
+        ("list(formula=~Time)", "write i + t*x(trend)"),
+        ("~I(mass^2)", "'(1|id)' is ind"),
+    ],
+)
+def test_an_r_formula_is_answered_with_its_gemaco_form(formula, shown):
+    with pytest.raises(InputError, match="style of R") as caught:
+        parse_sentence(Source(formula))
+    assert shown in caught.value.remedy
+
+
+@pytest.mark.parametrize("slip", ["t(1:", "t(a:b", "t +", "f(1).t(2:1)"])
+def test_a_slip_in_a_sentence_is_not_taken_for_a_formula(slip):
+    with pytest.raises(InputError) as caught:
+        parse_sentence(Source(slip))
+    assert "style of R" not in str(caught.value)

@@ -1,6 +1,7 @@
 """Fixed values: by beta number, by phrase, and from an IVFV file."""
 
 import math
+import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -75,7 +76,9 @@ def pin_phrases(spec: ModelSpec, rules: Sequence[FixRule], drafts: Sequence[Draf
         rows = draft.touched_by(rule.target.phrase)
         if not rows.any():
             remedy = f"Check its levels against the pattern of step {draft.step.name}; a '*' cell cannot be fixed."
-            if draft.step.block == "initial" and not spec.initial_term:
+            if re.search(r"\([^\"']*\b[12]\d{3}\b", rule.source.text):
+                remedy = 'A bare number counts the occasions from 1. Put a label in quotes, as in t("2015").'
+            elif draft.step.block == "initial" and not spec.initial_term:
                 remedy = "With initial_term = false the initial steps have nothing to fix: remove the rule."
             elif not draft.space.layout.timing.lengths.all():
                 remedy += " Intervals of 0 need no rule."

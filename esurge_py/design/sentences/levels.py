@@ -8,8 +8,10 @@ import numpy as np
 
 from esurge_py import limits
 from esurge_py.design.arrays import Integers
+from esurge_py.design.labels import time_names
 from esurge_py.design.sentences.rows import RowSpace
 from esurge_py.errors import InputError, Place, Source, suggestion
+from esurge_py.language.parsing import plain_signs
 from esurge_py.language.syntax import Item, Term
 from esurge_py.project.names import find_name
 from esurge_py.project.spec import Sampling
@@ -22,6 +24,7 @@ class Levels(NamedTuple):
     numbers: range
     names: Sequence[str] = ()  # that a list may use in place of numbers
     named_in_betas: bool = True
+    other_names: Sequence[str] = ()  # an interval goes by its first occasion, or by both
 
     def label(self, number: int) -> str:
         if not (self.names and self.named_in_betas and number in self.numbers):
@@ -40,7 +43,10 @@ def axis(keyword: str, space: RowSpace, sampling: Sampling, place: Place) -> Axi
     layout = space.layout
 
     def counted(noun: str, count: int, names: Sequence[str] = ()) -> Levels:
-        return Levels(noun, range(1, count + 1), names, keyword != "t")
+        return Levels(noun, range(1, count + 1), names)
+
+    def dated(noun: str, other_names: Sequence[str] = ()) -> Levels:
+        return Levels(noun, range(1, layout.times + 1), sampling.occasion_names[: layout.times], False, other_names)
 
     if keyword in ("c", "trueage") and layout.step.block != "initial" and layout.ages < layout.times:
         remedy = f"Remove `age_classes`, or set it to {sampling.occasions - 1}."
@@ -51,11 +57,11 @@ def axis(keyword: str, space: RowSpace, sampling: Sampling, place: Place) -> Axi
         case "to":
             return Axis(counted("column", len(layout.column_names), layout.column_names), layout.columns + 1, True)
         case "t":
-            return Axis(counted("time", layout.times, sampling.occasion_names[: layout.times]), space.time + 1)
+            return Axis(dated("time", time_names(layout, sampling)), space.time + 1)
         case "a":
             return Axis(counted("age class", layout.ages), space.age + 1)
         case "c":
-            return Axis(counted("cohort", layout.times), space.time - space.age + 1)
+            return Axis(dated("cohort"), space.time - space.age + 1)
         case "g":
             return Axis(counted("group", layout.groups, sampling.groups), space.group + 1)
     if sampling.age_at_marking is None:
@@ -85,21 +91,31 @@ def listed_levels(
             result.append((label, sorted({number for piece in pieces for number in piece})))
     if missing := sorted({number for _, numbers in result for number in numbers if number not in levels.numbers}):
         span = f"{levels.numbers.start} to {levels.numbers.stop - 1}"
-        warn(f"{levels.noun} {condensed(missing)} does not exist (the levels are {span})", place)
+        labels = [f'; for the label, write "{number}" in quotes' for number in missing if str(number) in levels.names]
+        warn(f"{levels.noun} {condensed(missing)} does not exist (the levels are {span}){''.join(labels[:1])}", place)
     return result
 
 
 def _numbers(item: Item, source: Source, levels: Levels) -> range:
     if isinstance(item.value, range):
         return item.value
-    found = find_name(item.value, levels.names)
-    if found is None:
-        named = [name for name in levels.names if not name.isdigit()]
-        remedy = suggestion(item.value, named) or "These levels have no names: use numbers."
-        place = source.place(item.start, item.end)
-        raise InputError(f"no {levels.noun} is called '{item.value}'", remedy, place)
-    number = levels.numbers[levels.names.index(found)]
-    return range(number, number + 1)
+    place = source.place(item.start, item.end)
+    first, last = (_named(name, levels, place) for name in (item.value, item.last or item.value))
+    if last < first:
+        raise InputError("this range is empty", f"Put the earlier {levels.noun} first.", place)
+    return range(first, last + 1)
+
+
+def _named(name: str, levels: Levels, place: Place) -> int:
+    for names in (levels.names, levels.other_names):
+        plain = list(map(plain_signs, names))
+        if (found := find_name(name, plain)) is not None:
+            return levels.numbers[plain.index(found)]
+    named = [known for number, known in enumerate(levels.names, 1) if known != str(number)]
+    remedy = suggestion(name, named) or "These levels have no names: use numbers."
+    if re.fullmatch(r"\d+-\d+", name):
+        remedy += " For a range, write 1:3 to pool its levels or 1_3 to keep them apart."
+    raise InputError(f"no {levels.noun} is called '{name}'", remedy, place)
 
 
 def _label(numbers: range, levels: Levels) -> str:

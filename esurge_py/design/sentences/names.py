@@ -58,7 +58,7 @@ def listed_numbers(term: Term, source: Source, names: Sequence[str], what: str) 
             numbers = [names.index(found) + 1]
         else:
             numbers = list(item.value)
-        if len(level) > 1 or (len(numbers) > 1 and not item.separate):
+        if len(level) > 1 or item.last or (len(numbers) > 1 and not item.separate):
             raise InputError("covariates cannot be pooled", "Separate them with commas.", place)
         if not 1 <= numbers[0] <= numbers[-1] <= len(names):
             raise InputError(f"there is no such {what}", f"The project has {len(names)}, numbered from 1.", place)
