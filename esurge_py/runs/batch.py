@@ -14,9 +14,10 @@ from esurge_py.estimation.fit import DataSummary, Fit
 from esurge_py.estimation.inference import Inference
 from esurge_py.estimation.verdict import nesting_warnings
 from esurge_py.project.spec import ModelSpec
-from esurge_py.runs.executor import Executor, InlineExecutor, attempt, in_order, open_executor
+from esurge_py.runs.executor import open_executor
 from esurge_py.runs.progress import progress
 from esurge_py.runs.store import Stationery, Store
+from esurge_py.runs.tasks import Executor, InlineExecutor, attempt, in_order
 from esurge_py.runs.workload import is_light
 
 

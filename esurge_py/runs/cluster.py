@@ -12,7 +12,7 @@ from pkgutil import resolve_name
 from typing import Any
 
 from esurge_py.errors import EsurgeError, FitError, InputError
-from esurge_py.runs.executor import Result, Task, attempt, worker_died
+from esurge_py.runs.tasks import Result, Task, attempt, worker_died
 
 _CONNECT_SECONDS = 10.0
 _FIRST_WORKER_SECONDS = 30.0

@@ -1,159 +1,10 @@
-"""One interface for spreading tasks: in this process, over local processes, or over a Dask cluster."""
+"""Choose where tasks run: in this process, in local processes, or on a Dask cluster."""
 
-import logging
-import multiprocessing
 import os
-import signal
-import threading
-from collections import deque
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, ProcessPoolExecutor, wait
-from contextlib import closing, contextmanager, suppress
-from typing import Any, Protocol, TypeVar
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 
-from esurge_py.errors import EsurgeError, FitError, InputError
-from esurge_py.runs.process import tune_process
-
-Task = TypeVar("Task")
-Result = TypeVar("Result")
-
-_ATTEMPTS = 2
-
-
-class WorkerStartError(InputError):
-    """No worker can start, so it is no use going on to the next task."""
-
-    @classmethod
-    def unguarded(cls) -> "WorkerStartError":
-        remedy = (
-            'Each one imports the script again, so keep its work under `if __name__ == "__main__":`, '
-            "and run it from a file; or use jobs=1."
-        )
-        return cls("the worker processes could not start", remedy)
-
-
-class Executor(Protocol):
-    """Functions and tasks must be picklable, and may not touch the disk: a worker may be on another machine."""
-
-    def run(
-        self, function: Callable[[Task], Result], tasks: Sequence[Task]
-    ) -> Iterator[tuple[int, Result | EsurgeError]]:
-        """Each task's index and its result or error, as they finish."""
-
-    def close(self) -> None: ...
-
-
-def attempt(function: Callable[[Task], Result], task: Task) -> Result | EsurgeError:
-    """One task's failure must not stop the others, whatever its cause."""
-    try:
-        return function(task)
-    except WorkerStartError:
-        raise
-    except EsurgeError as error:
-        return error
-    except MemoryError:
-        return FitError("the computer ran out of memory", "Use fewer --jobs, or a smaller model.")
-    except Exception as error:
-        return FitError(f"an unforeseen {type(error).__name__}: {error}", "Please report this, with the project.")
-
-
-def worker_died() -> FitError:
-    remedy = "It may have run out of memory. Run the command again with fewer --jobs; finished work is kept."
-    return FitError("the worker process died, more than once", remedy)
-
-
-def in_order(executor: Executor, function: Callable[[Task], Result], tasks: Sequence[Task]) -> list[Result]:
-    """Like `map`: the first error is raised."""
-    results: dict[int, Result] = {}
-    for index, result in executor.run(function, tasks):
-        if isinstance(result, EsurgeError):
-            raise result
-        results[index] = result
-    return [results[index] for index in range(len(tasks))]
-
-
-class InlineExecutor:
-    def run(
-        self, function: Callable[[Task], Result], tasks: Sequence[Task]
-    ) -> Iterator[tuple[int, Result | EsurgeError]]:
-        for index, task in enumerate(tasks):
-            yield index, attempt(function, task)
-
-    def close(self) -> None:
-        pass
-
-
-def _start_worker(lifeline: Any, announced: Any, started: Any) -> None:
-    """A worker leaves Ctrl-C to its parent, and ends as soon as the parent closes the lifeline or dies."""
-
-    def watch() -> None:
-        with suppress(EOFError, OSError):
-            lifeline.recv()
-        os._exit(0)
-
-    started.value = True
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    tune_process()
-    # Only the first worker to compile the engine says so.
-    logging.getLogger("esurge_py").addFilter(lambda _: announced.acquire(block=False))
-    threading.Thread(target=watch, daemon=True).start()
-
-
-class ProcessExecutor:
-    """Each worker is a pool of its own, so that one's death touches one task, which is then tried again."""
-
-    def __init__(self, workers: int) -> None:
-        if multiprocessing.parent_process() is None and multiprocessing.current_process().name != "MainProcess":
-            raise SystemExit(1)  # this is a worker, still importing a script with no guard; its parent will explain
-        self._context = multiprocessing.get_context("spawn")
-        self._lifeline, self._hold = self._context.Pipe(duplex=False)
-        self._started = self._context.RawValue("b", False)
-        self._shared = self._lifeline, self._context.Lock(), self._started
-        self._pools: list[ProcessPoolExecutor | None] = [None] * workers
-
-    def _submit(self, worker: int, function: Callable, task: Any) -> Future:
-        pool = self._pools[worker] or ProcessPoolExecutor(1, self._context, _start_worker, self._shared)
-        self._pools[worker] = pool
-        try:
-            return pool.submit(attempt, function, task)
-        except BrokenExecutor as error:  # it died while idle
-            failed: Future = Future()
-            failed.set_exception(error)
-            return failed
-
-    def run(
-        self, function: Callable[[Task], Result], tasks: Sequence[Task]
-    ) -> Iterator[tuple[int, Result | EsurgeError]]:
-        waiting = deque((index, 1) for index in range(len(tasks)))
-        idle = deque(range(len(self._pools)))
-        running: dict[Future, tuple[int, int, int]] = {}
-        finished: list[tuple[int, Result | EsurgeError]] = []
-        while waiting or running or finished:
-            while waiting and idle:
-                worker, (index, tries) = idle.popleft(), waiting.popleft()
-                running[self._submit(worker, function, tasks[index])] = worker, index, tries
-            yield from finished  # only now, so that no worker waits while the caller writes files
-            finished = []
-            # With no timeout, Windows would not deliver Ctrl-C.
-            for future in wait(running, timeout=0.5, return_when=FIRST_COMPLETED).done:
-                worker, index, tries = running.pop(future)
-                idle.appendleft(worker)
-                try:
-                    finished.append((index, future.result()))
-                except BrokenExecutor:
-                    self._pools[worker] = None
-                    if not self._started.value and tries == _ATTEMPTS:
-                        raise WorkerStartError.unguarded() from None
-                    if tries < _ATTEMPTS:
-                        waiting.appendleft((index, tries + 1))
-                    else:
-                        finished.append((index, worker_died()))
-
-    def close(self) -> None:
-        self._hold.close()
-        for pool in filter(None, self._pools):
-            pool.shutdown(cancel_futures=True)
-        self._lifeline.close()
+from esurge_py.runs.tasks import Executor, InlineExecutor
 
 
 def all_cores() -> int:
@@ -168,8 +19,11 @@ def open_executor(jobs: int | None = 1, scheduler: str | None = None) -> Iterato
         from esurge_py.runs.cluster import ClusterExecutor
 
         executor = ClusterExecutor(scheduler)
+    elif (workers := jobs or all_cores()) == 1:
+        executor = InlineExecutor()
     else:
-        workers = jobs or all_cores()
-        executor = InlineExecutor() if workers == 1 else ProcessExecutor(workers)
+        from esurge_py.runs.pool import ProcessExecutor
+
+        executor = ProcessExecutor(workers)
     with closing(executor):
         yield executor

@@ -13,8 +13,9 @@ import numpy as np
 
 from esurge_py.design.model import Design
 from esurge_py.errors import EsurgeError, OutputError, Place, Source
-from esurge_py.runs.executor import Executor, InlineExecutor, open_executor
+from esurge_py.runs.executor import open_executor
 from esurge_py.runs.progress import progress
+from esurge_py.runs.tasks import Executor, InlineExecutor
 
 Result = TypeVar("Result")
 Task = TypeVar("Task")

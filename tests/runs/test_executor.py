@@ -6,7 +6,8 @@ from functools import partial
 import pytest
 
 from esurge_py.errors import FitError
-from esurge_py.runs.executor import in_order, open_executor
+from esurge_py.runs.executor import open_executor
+from esurge_py.runs.tasks import in_order
 
 
 @pytest.mark.parametrize("jobs", [1, 2])
