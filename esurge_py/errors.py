@@ -1,6 +1,6 @@
 """The one error hierarchy, and the source positions that input errors point to."""
 
-import difflib
+import errno
 from collections.abc import Iterable, Sequence
 
 from msgspec import Struct
@@ -78,8 +78,23 @@ class OutputError(EsurgeError):
     """A result could not be written. The command exits with status 1."""
 
 
+TOO_MANY_FILES = "Too many files are open. Use fewer --jobs, or raise the limit with `ulimit -n`."
+
+
+def system_error(error: OSError | MemoryError) -> FitError:
+    """For what the computer ran out of, or refused."""
+    if isinstance(error, MemoryError) or error.errno == errno.ENOMEM:
+        return FitError("the computer ran out of memory", "Use fewer --jobs, or a smaller model.")
+    if error.errno in (errno.EMFILE, errno.ENFILE):
+        return FitError("no more files can be opened", TOO_MANY_FILES)
+    problem = f"the system refused a request ({error.strerror or error})"
+    return FitError(problem, "Finished work is kept. Run the command again.", Place(str(error.filename or "")))
+
+
 def suggestion(name: str, known: Iterable[str]) -> str:
     """A remedy for an unknown name: the nearest known one, or else the list."""
+    import difflib
+
     names = {item.casefold(): item for item in known}
     if nearest := difflib.get_close_matches(name[:200].casefold(), names, n=1):
         return f"Did you mean '{names[nearest[0]]}'?"

@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from esurge_py.errors import EsurgeError, InputError
+from esurge_py.errors import EsurgeError, InputError, system_error
 from esurge_py.runs.process import tune_process
 from esurge_py.version import __version__
 
@@ -24,12 +24,18 @@ _COMMANDS = (
     "regress",
     "profile",
     "decode",
+    "abundance",
     "report",
     "simulate",
     "study",
     "bootstrap",
 )
 _RESUMING = ("fit", "study", "bootstrap")  # a command that only sometimes does sets "resumes" in its context's meta
+_SAVED = " What was finished is saved; the same command takes up the rest."
+_FORCED = (
+    " What was finished has replaced the earlier results; the rest of those are as they were."
+    " With --force the command starts from the beginning, and without it only what is missing is done."
+)
 
 
 class _Commands(click.Group):
@@ -47,10 +53,14 @@ class _Commands(click.Group):
         except EsurgeError as error:
             click.echo(f"Error: {error}", err=True)
             ctx.exit(2 if isinstance(error, InputError) else 1)
+        except BrokenPipeError:  # which click ends quietly
+            raise
+        except (OSError, MemoryError) as error:
+            click.echo(f"Error: {system_error(error)}", err=True)
+            ctx.exit(1)
         except KeyboardInterrupt:
             resumes = ctx.invoked_subcommand in _RESUMING or ctx.meta.get("resumes")
-            saved = " What was finished is saved; the same command takes up the rest." if resumes else ""
-            click.echo(f"\nInterrupted.{saved}", err=True)
+            click.echo(f"\nInterrupted.{(_FORCED if ctx.meta.get('forced') else _SAVED) * bool(resumes)}", err=True)
             ctx.exit(130)
 
 

@@ -32,6 +32,11 @@ def _no_hessian(_context: click.Context, _option: click.Parameter, given: bool) 
     return False if given else None  # None leaves it to the project
 
 
+def _force(context: click.Context, _option: click.Parameter, given: bool) -> bool:
+    context.meta["forced"] = given  # for the message after Ctrl-C
+    return given
+
+
 def out_table(*others: str) -> Callable[[Callable], Callable]:
     """--out FILE, checked before any long computation. `others` are the command's tables after the main one."""
 
@@ -75,10 +80,10 @@ no_hessian = click.option(
 seed = click.option("--seed", type=click.IntRange(0), metavar="N", help="The seed of the random numbers.")
 c_hat = click.option("--c-hat", type=float, metavar="X", callback=_c_hat, help="Use this c-hat, not the fit's own.")
 jobs = click.option(
-    "--jobs", type=click.IntRange(1), metavar="N", help="How many processes to use; by default all cores."
+    "--jobs", type=click.IntRange(1), metavar="N", help="How many processes to use; by default one per usable core."
 )
 scheduler = click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster with this scheduler.")
-force = click.option("--force", is_flag=True, help="Do again what is already saved.")
+force = click.option("--force", is_flag=True, callback=_force, help="Do again what is already saved.")
 out_folder = click.option(
     "--out", type=PATH, metavar="DIR", help="Where to write; by default 'results' beside the project."
 )

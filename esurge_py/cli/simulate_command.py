@@ -15,7 +15,7 @@ from esurge_py.data.options import FORMATS
 @click.option("--format", type=click.Choice(FORMATS, case_sensitive=False), help="The format, whatever the ending.")
 @common.seed
 @click.option("--replicate", type=click.IntRange(1), default=1, metavar="N", help="Write a study's Nth data set.")
-@click.option("--force", is_flag=True, help="Replace the file if it exists.")
+@click.option("--force", is_flag=True, help="Replace the file, if it holds data that esurge-py simulated.")
 @common.as_json
 def command(as_json: bool, **options: Any) -> None:
     """Write a simulated data set.

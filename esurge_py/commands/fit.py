@@ -1,24 +1,26 @@
 """Fit a project's models."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from esurge_py import limits
-from esurge_py.analysis.multimodel.ranking import incomparable, model_table
+from esurge_py.analysis.multimodel.ranking import incomparable
 from esurge_py.analysis.table import FORMAT, Table
 from esurge_py.commands.shared.arguments import Starts, names_of, open_project, require_data, whole_number, with_options
+from esurge_py.commands.shared.targets import spare_inputs
+from esurge_py.data.histories import Statement
 from esurge_py.errors import EsurgeError
 from esurge_py.estimation.fit import DataSummary, Fit
 from esurge_py.estimation.inference import Inference
-from esurge_py.project.load import Project
-from esurge_py.project.spec import ModelSpec, Sampling
+from esurge_py.project.spec import Sampling
 from esurge_py.reports.json_document import data_record, model_record
 from esurge_py.reports.saved import RESULTS_FOLDER, Origin
-from esurge_py.reports.summary import data_text, fit_text, ranking_text
-from esurge_py.runs.batch import Batch
+from esurge_py.reports.summary import data_text, fit_text, ranking_text, reading_records
+from esurge_py.runs.batch import Batch, with_parents
 from esurge_py.runs.store import Store
+from esurge_py.version import __version__
 
 _SHOWN_MODELS = 5
 _SHOWN_LINES = 120  # past either, only the best model's estimates are shown
@@ -38,6 +40,7 @@ class FitResults:
     _title: str
     _sampling: Sampling
     _data: DataSummary
+    _reading: tuple[Statement, ...]
     _fits: dict[str, Fit]
     _general: tuple[str, ...]
 
@@ -59,7 +62,9 @@ class FitResults:
         """What `--json` prints."""
         return {
             "format": FORMAT,
+            "version": __version__,
             "data": data_record(self._sampling, self._data),
+            "reading": reading_records(self._reading),
             "models": [self[name] for name in self._fits],
             "failed": [{"name": name, "error": str(error)} for name, error in self.failures.items()],
             "warnings": list(self._general),
@@ -71,7 +76,7 @@ class FitResults:
         ranked = [self._fits[name] for name in self.table["model"] if name in self._fits]
         texts = [fit_text(Inference(fit)) for fit in (ranked if len(ranked) <= _SHOWN_MODELS else ranked[:1])]
         brief = sum(text.count("\n") for text in texts) <= _SHOWN_LINES
-        parts = [data_text(self._title, self._sampling, self._data), *(texts if brief else texts[:1])]
+        parts = [data_text(self._title, self._sampling, self._data, self._reading), *(texts if brief else texts[:1])]
         if ranked:
             parts += [f"Models, by QAICc\n{ranking_text(self.table)}", f"Workbooks and reports are in {self.folder}"]
         return "\n\n".join(parts)
@@ -104,23 +109,17 @@ def fit(
     whole_number("jobs", jobs, 1, limits.WORKERS)
     given = {"starts": starts, "seed": seed, "max_iterations": max_iterations, "hessian": hessian}
     wanted = [spec.name for spec in loaded.select(names_of(model))]
-    specs = [with_options(spec, **given) for spec in _with_parents(loaded, wanted)]
+    specs = [with_options(spec, **given) for spec in with_parents(loaded, wanted)]
 
     folder = Path(out) if out else loaded.path.parent / RESULTS_FOLDER
-    sources = (Path(path) if path else None for path in (data, models))
-    store = Store(folder, loaded, Origin.of(folder, loaded.path, *sources))
+    sources = [Path(path) if path else None for path in (data, models)]
+    store = Store(folder, loaded, histories, Origin.of(folder, loaded.path, *sources))
+    spare_inputs(store.targets(spec.name for spec in specs), [loaded.path, *filter(None, sources)])
     batch = Batch(specs, histories, store, forced=set(wanted) if force else set())
-    batch.run(jobs, scheduler, progress)
+    table, ranked = batch.run(jobs, scheduler, progress)
 
-    summary = DataSummary.of(histories)
-    earlier = _earlier_fits(loaded, store, summary, skip={spec.name for spec in specs})
-    batch.warn_of_nesting(list(earlier.values()))
-    everything = [found for spec in loaded.models if (found := batch.fits.get(spec.name) or earlier.get(spec.name))]
-    table = model_table(everything)
-    if everything:
-        store.write_table(table)
     fits = {name: batch.fits[name] for name in wanted if name in batch.fits}
-    general = (*loaded.warnings, *filter(None, [incomparable(everything)]))
+    general = (*loaded.warnings, *batch.warnings, *dict.fromkeys(store.warnings), *filter(None, [incomparable(ranked)]))
     return FitResults(
         folder=folder,
         table=table,
@@ -131,24 +130,8 @@ def fit(
         bad_input=batch.had_bad_input,
         _title=loaded.title,
         _sampling=specs[0].sampling,
-        _data=summary,
+        _data=DataSummary.of(histories),
+        _reading=histories.reading,
         _fits=fits,
         _general=general,
     )
-
-
-def _with_parents(project: Project, names: Sequence[str]) -> list[ModelSpec]:
-    """The named models and those that they start from, in the project's order."""
-    known = {spec.name: spec for spec in project.models}
-    needed, waiting = set(), list(names)
-    while waiting:
-        if (name := waiting.pop()) not in needed:
-            needed.add(name)
-            waiting += [start] if isinstance(start := known[name].start, str) else []
-    return [spec for spec in project.models if spec.name in needed]
-
-
-def _earlier_fits(project: Project, store: Store, data: DataSummary, skip: set[str]) -> dict[str, Fit]:
-    """The saved fits of the project's other models, where they are still current."""
-    saved = ((spec, store.saved[spec.name].fit) for spec in project.models if spec.name in store.saved.keys() - skip)
-    return {spec.name: found for spec, found in saved if found.has_data(data) and found.has_definition(spec)}

@@ -15,6 +15,7 @@ from esurge_py.files.bundled import bundled
 from esurge_py.project.load import PROJECT_FILE
 from esurge_py.project.templates import TEMPLATES, template_text
 from esurge_py.reports.saved import RESULTS_FOLDER
+from esurge_py.version import __version__
 
 
 @dataclass(frozen=True, repr=False)
@@ -25,7 +26,12 @@ class Created:
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
-        return {"format": FORMAT, "project": str(self.project), "files": list(map(str, self.files))}
+        return {
+            "format": FORMAT,
+            "version": __version__,
+            "project": str(self.project),
+            "files": list(map(str, self.files)),
+        }
 
     def __repr__(self) -> str:
         folder = self.project.parent

@@ -16,6 +16,7 @@ from esurge_py.errors import InputError, Place
 from esurge_py.estimation.fit import Fit
 from esurge_py.files import ownership
 from esurge_py.reports.saved import file_stems
+from esurge_py.version import __version__
 
 if TYPE_CHECKING:
     from esurge_py.reports.html.model import ModelSection
@@ -40,7 +41,7 @@ class ReportFiles:
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
         lists = {name: list(map(str, getattr(self, name))) for name in ("plots", "models", "notes", "warnings")}
-        return {"format": FORMAT, "page": str(self.page), **lists}
+        return {"format": FORMAT, "version": __version__, "page": str(self.page), **lists}
 
     def __repr__(self) -> str:
         return "\n".join([*self.notes, *(f"Wrote {path}" for path in self)])

@@ -1,5 +1,6 @@
 """Simulate a data set."""
 
+import tempfile
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,11 +14,13 @@ from esurge_py.commands.shared.targets import check_targets
 from esurge_py.data.histories import Histories
 from esurge_py.data.write import format_for, write_histories
 from esurge_py.errors import InputError, Place
-from esurge_py.files import atomic
-from esurge_py.project.load import Project, load_project, load_simulation
+from esurge_py.files import ownership
+from esurge_py.project.load import Project, load_project
 from esurge_py.project.schema import SimulateTable
 from esurge_py.reports.saved import RESULTS_FOLDER
+from esurge_py.simulation.plan import load_simulation
 from esurge_py.simulation.truth import Truth, fitted_truth, stated_truth
+from esurge_py.version import __version__
 
 _DEFAULT_NAME = "simulated.csv"
 
@@ -70,7 +73,7 @@ class Simulated:
         data = {"occasions": histories.occasions, "groups": len(histories.group_names)}
         data["individuals"] = int(histories.individuals)
         run = {"file": str(self.file), "seed": self.seed, "replicate": self.replicate}
-        return {"format": FORMAT, **run, "data": data, "warnings": list(self.warnings)}
+        return {"format": FORMAT, "version": __version__, **run, "data": data, "warnings": list(self.warnings)}
 
     def __repr__(self) -> str:
         size = f"{self.histories.individuals:,.0f} simulated histories of {self.histories.occasions} occasions"
@@ -98,21 +101,31 @@ def simulate(
     path = loaded.data_path if own_file and loaded.data_path else Path(out or loaded.path.parent / _DEFAULT_NAME)
     format = format_for(path, format or (loaded.data_options.format if own_file else None))
     label = path.with_name(f"{path.name}.note.txt")
-    for target in (path, label) if format == "biomeco" else (path,):
-        if target.exists() and not force:
-            remedy = "Name another file with --out, or replace this one with --force."
-            raise InputError("the file exists already", remedy, Place(str(target)))
-    if not (loaded.data_path and path.resolve() == loaded.data_path.resolve()):  # that one may be replaced by force
-        check_targets([path], [Path(project)])
+    targets = [path, label] if format == "biomeco" else [path]
+    if taken := next((target for target in targets if target.exists() and not force), None):
+        remedy = "Name another file with --out. If this one holds simulated data, --force replaces it."
+        raise InputError("the file exists already", remedy, Place(str(taken)))
+    if loaded.data_path and path.resolve() == loaded.data_path.resolve() and from_fit is None:
+        ownership.require_free(targets)  # a project's data may be drawn anew, if they are simulated
+    else:
+        check_targets(targets, [Path(project)])
     histories = scenario.truth.replicate(scenario.seed, replicate)
     note = f"Simulated, not real: drawn by esurge-py from {scenario.description}, seed {scenario.seed}"
     note += f", replicate {replicate}." if replicate > 1 else "."
-    write_histories(_labelled(histories, format), path, format, note=note)
-    if format == "biomeco":  # it has no place for a comment
-        atomic.write_text(label, f"{path.name}: {note}\n")
+    contents = [_data_bytes(_labelled(histories, format), path, format, note), f"{path.name}: {note}\n".encode()]
+    ownership.write(dict(zip(targets, contents, strict=False)))  # the biomeco format has no place for a comment
     warnings = (*scenario.warnings, *(_reading_warnings(loaded, histories) if own_file else ()))
     warnings += tuple(f"the data are {text}: animals share their fate in clumps" for text in scenario.overdispersion)
     return Simulated(path, histories, scenario.seed, replicate, warnings)
+
+
+def _data_bytes(histories: Histories, path: Path, format: str, note: str) -> bytes:
+    with tempfile.TemporaryDirectory() as folder:
+        try:
+            write_histories(histories, scratch := Path(folder, path.name), format, note=note)
+        except InputError as error:
+            raise InputError(error.problem, error.remedy, Place(str(path))) from None
+        return scratch.read_bytes()
 
 
 def _labelled(histories: Histories, format: str) -> Histories:

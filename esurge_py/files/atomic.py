@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from esurge_py.errors import OutputError, Place
+from esurge_py.errors import TOO_MANY_FILES, OutputError, Place
 
 SCRATCH_NAME = re.compile(r"\.[0-9a-f]{12,}\.partial")
 _SHORTEST_SCRATCH = 21
@@ -67,7 +67,7 @@ def system_remedy(error: OSError, path: Path) -> str:
     if error.errno in (errno.ENOSPC, errno.EDQUOT):
         return "The disk is full. Free some space and run the command again."
     if error.errno in (errno.EMFILE, errno.ENFILE):
-        return "Too many files are open. Use fewer --jobs, or raise the limit with `ulimit -n`."
+        return TOO_MANY_FILES
     if isinstance(error, PermissionError):
         return "Close it if it is open in Excel, or choose a folder you may write to, and run the command again."
     if error.errno in (errno.ENOENT, errno.ENAMETOOLONG, errno.EINVAL) and length + _SHORTEST_SCRATCH >= _WINDOWS_PATH:

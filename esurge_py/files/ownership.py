@@ -1,6 +1,6 @@
 """Replace or delete a file only if its content shows that esurge-py wrote it. Every command writes through here.
 
-Each folder that we write to has a record, `.esurge/written.txt`, with a line per file: a digest of its content,
+Each folder that we write to has a record, `.esurge-record.txt`, with a line per file: a digest of its content,
 what it was made from, and its name. Dates and absolute paths play no part, so the folder can be copied or restored.
 """
 
@@ -20,7 +20,7 @@ from esurge_py.errors import InputError, OutputError, Place, some_of
 from esurge_py.files import atomic
 from esurge_py.files.recognition import has_our_form, is_unedited_or_damaged
 
-RECORD_FOLDER = ".esurge"
+RECORD_FILE, LOCK_FILE, COPIES_FOLDER = ".esurge-record.txt", ".esurge.lock", "esurge-replaced"
 _LOCK_SECONDS = 600.0  # a holder only writes files, though perhaps large ones to a slow network drive
 
 Standing = Literal["absent", "ours", "recognised", "edited", "foreign"]
@@ -44,10 +44,10 @@ class Record:
     """What has been written to a folder, as of now."""
 
     def __init__(self, folder: Path) -> None:
-        self._text = b""
-        with suppress(OSError):
-            for path in (folder / RECORD_FOLDER).glob("written*.txt"):  # sync programs keep both sides of a conflict
-                self._text += b"\n" + path.read_bytes().replace(b"\r\n", b"\n")
+        self._folder, self._text = folder, _read_records([folder / RECORD_FILE])
+
+    def __contains__(self, line: bytes) -> bool:
+        return b"\n" + line in self._text
 
     def standing(self, path: Path, content: bytes | None = None) -> Standing:
         """Whose the file is. `content` is what would take its place, if that is known yet."""
@@ -57,7 +57,10 @@ class Record:
             return "foreign"
         with atomic.explaining(path):
             found = path.read_bytes()
-        if not found or found == content or f"\n{digest(found)} ".encode() in self._text:
+        if not found or found == content or f"{digest(found)} ".encode() in self:
+            return "ours"
+        # Where two computers wrote at once, a sync program keeps both records, one under a longer name.
+        if f"\n{digest(found)} ".encode() in _read_records(self._folder.glob(RECORD_FILE.replace(".txt", "?*"))):
             return "ours"
         if is_unedited_or_damaged(path, found):
             return "recognised"
@@ -72,14 +75,13 @@ class Record:
     def vouches_for(self, path: Path, source: str) -> bool:
         """Whether the file is just as it was when it was made from `source`."""
         try:
-            return b"\n" + _line(path, path.read_bytes(), source) in self._text
+            return _line(path, path.read_bytes(), source) in self
         except OSError:
             return False
 
-    def names_made_from(self, source: str) -> set[str]:
-        """The files that were written under this `source`, whatever has become of them."""
-        lines = self._text.split(f" {source} ".encode())[1:]
-        return {os.fsdecode(line.partition(b"\n")[0]) for line in lines}
+    def wrote(self, path: Path, source: str) -> bool:
+        """Whether a file of this name was made from `source`, whatever has become of it."""
+        return os.fsencode(f" {source} {path.name}\n") in self._text
 
 
 def require_free(paths: Iterable[Path], contents: Mapping[Path, bytes] | None = None) -> None:
@@ -113,9 +115,11 @@ def write_or_divert(path: Path, content: bytes, source: str = "-") -> str | None
         if record.standing(target, content) == "recognised":
             lines += _keep_copy(target)
         # The record comes first, so that a kill cannot leave a file of ours that it does not know.
-        atomic.patiently(lambda: _append(path.parent / RECORD_FOLDER / "written.txt", lines))
+        if lines not in record:
+            atomic.patiently(lambda: _append(path.parent / RECORD_FILE, lines))
         atomic.write_bytes(target, content)
         if target == path:
+            remove(path.with_stem(f"{path.stem} (new)"))  # it is new no longer
             return None
         return f"{path} {record.obstacle(path, content)}, so it is left alone; the current one is '{target.name}'"
 
@@ -143,10 +147,10 @@ def locked(folder: Path) -> Iterator[None]:
 
     with ExitStack() as held:
         try:
-            (folder / RECORD_FOLDER).mkdir(parents=True, exist_ok=True)
+            folder.mkdir(parents=True, exist_ok=True)
             held.enter_context(_lock(folder.resolve()))
         except Timeout:
-            remedy = f"Wait for it to end. If none is running, delete {folder / RECORD_FOLDER / 'lock'}."
+            remedy = f"Wait for it to end. If none is running, delete {folder / LOCK_FILE}."
             raise OutputError("another run is writing to this folder", remedy, Place(str(folder))) from None
         except (OSError, NotImplementedError):
             pass  # if the folder cannot be written to, the write itself will say so
@@ -157,13 +161,21 @@ def locked(folder: Path) -> Iterator[None]:
 def _lock(folder: Path) -> Any:
     from filelock import FileLock
 
-    return FileLock(folder / RECORD_FOLDER / "lock", timeout=_LOCK_SECONDS)
+    return FileLock(folder / LOCK_FILE, timeout=_LOCK_SECONDS)
 
 
 def _names(path: Path) -> Iterator[Path]:
     yield path
     yield path.with_stem(f"{path.stem} (new)")
     yield from (path.with_stem(f"{path.stem} (new {number})") for number in count(2))
+
+
+def _read_records(paths: Iterable[Path]) -> bytes:
+    text = b""
+    for path in paths:
+        with atomic.explaining(path), suppress(FileNotFoundError, NotADirectoryError):
+            text += b"\n" + path.read_bytes().replace(b"\r\n", b"\n")
+    return text
 
 
 def _line(path: Path, content: bytes, source: str) -> bytes:
@@ -181,7 +193,7 @@ def _append(record: Path, lines: bytes) -> None:
 
 def _keep_copy(path: Path) -> bytes:
     """Returns the file's line for the record, so that it is still ours if it cannot be replaced just now."""
-    found, folder = path.read_bytes(), path.parent / RECORD_FOLDER / "replaced"
+    found, folder = path.read_bytes(), path.parent / COPIES_FOLDER
     atomic.write_bytes(folder / f"{path.stem}-{digest(found)[:6]}{path.suffix}", found)
     _announce(folder)
     return _line(path, found, "-")

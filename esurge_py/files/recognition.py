@@ -28,7 +28,7 @@ _KEPT_COLUMNS = 0.6  # the share of a table's columns that an earlier version of
 def is_unedited_or_damaged(path: Path, found: bytes) -> bool:
     """Whether it is a workbook as we left it or cut short, or a saved fit in any state. None holds a user's work."""
     if path.suffix.lower() == ".json":
-        return bool(_RESULT.match(found[:_HEAD]) or not found.strip(b"\0"))
+        return bool(_RESULT.match(found[:_HEAD]) or b'"starts_at_best"' in found or not found.strip(b"\0"))
     if not found.startswith(b"PK") or found[30 : 30 + len(_FIRST_PART)] != _FIRST_PART.encode():
         return False
     try:

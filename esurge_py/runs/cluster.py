@@ -44,6 +44,8 @@ def _work(version: str, function: bytes, task: bytes) -> Any:
 
 
 class ClusterExecutor:
+    is_local = False
+
     def __init__(self, address: str) -> None:
         try:
             from distributed import Client

@@ -1,25 +1,26 @@
 """Choose where tasks run: in this process, in local processes, or on a Dask cluster."""
 
-import os
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 
+from esurge_py.runs.cores import usable_cores
 from esurge_py.runs.tasks import Executor, InlineExecutor
 
-
-def all_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+all_cores = usable_cores
 
 
 @contextmanager
-def open_executor(jobs: int | None = 1, scheduler: str | None = None) -> Iterator[Executor]:
-    """`jobs=None` uses every core. `scheduler` is the address of a Dask scheduler."""
+def open_executor(jobs: int | None = 1, scheduler: str | None = None, inline: bool = False) -> Iterator[Executor]:
+    """`jobs=None` uses every core. `scheduler` is the address of a Dask scheduler.
+
+    `inline` is for work too light to start local processes for.
+    """
     executor: Executor
     if scheduler:
         from esurge_py.runs.cluster import ClusterExecutor
 
         executor = ClusterExecutor(scheduler)
-    elif (workers := jobs or all_cores()) == 1:
+    elif (workers := jobs or usable_cores()) == 1 or inline:
         executor = InlineExecutor()
     else:
         from esurge_py.runs.pool import ProcessExecutor

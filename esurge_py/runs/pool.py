@@ -37,6 +37,8 @@ def _start_worker(lifeline: Any, announced: Any, started: Any) -> None:
 class ProcessExecutor:
     """Each worker is a pool of its own, so that one's death touches one task, which is then tried again."""
 
+    is_local = True
+
     def __init__(self, workers: int) -> None:
         if multiprocessing.parent_process() is None and multiprocessing.current_process().name != "MainProcess":
             raise SystemExit(1)  # this is a worker, still importing a script with no guard; its parent will explain

@@ -1,19 +1,17 @@
 """Run numbered replicates on any executor, and keep each as it ends, so that a run can be taken up again."""
 
-import hashlib
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, fields, is_dataclass
+from dataclasses import dataclass
 from pathlib import Path
-from pkgutil import resolve_name
-from typing import Any, Generic, TypeVar
+from typing import Generic, TypeVar
 
 import msgspec
-import numpy as np
 
-from esurge_py.design.model import Design
-from esurge_py.errors import EsurgeError, OutputError, Place, Source
+from esurge_py.errors import EsurgeError
+from esurge_py.files import atomic
 from esurge_py.runs.executor import open_executor
+from esurge_py.runs.fingerprint import fingerprint
 from esurge_py.runs.progress import progress
 from esurge_py.runs.tasks import Executor, InlineExecutor
 
@@ -93,41 +91,7 @@ class _Journal(Generic[Result]):
                 continue
 
     def append(self, line: bytes) -> None:
-        try:
+        with atomic.explaining(self._path):
             self._path.parent.mkdir(parents=True, exist_ok=True)
             with self._path.open("ab") as file:
                 file.write(line + b"\n")
-        except OSError as error:
-            remedy = "Check the folder and the free space, and run the command again."
-            raise OutputError(f"could not be written ({error.strerror})", remedy, Place(str(self._path))) from None
-
-
-def fingerprint(job: object) -> str:
-    """Of everything that a job holds, but not of where its definitions were written."""
-    digest = hashlib.sha256(f"{resolve_name('esurge_py:__version__')} {np.__version__}".encode())
-    for part in _parts(job):
-        digest.update(part + b"\0")
-    return digest.hexdigest()[:24]
-
-
-def _parts(value: Any) -> Iterator[bytes]:
-    yield type(value).__name__.encode()
-    if isinstance(value, np.ndarray):
-        yield from (repr(value.shape).encode(), value.tobytes())
-        return
-    if isinstance(value, Source):
-        inner: Sequence[Any] = [value.text]
-    elif isinstance(value, Design):
-        inner = [value.spec, value.covariate_means]
-    elif isinstance(value, msgspec.Struct):
-        inner = [getattr(value, name) for name in value.__struct_fields__ if name != "file"]
-    elif is_dataclass(value):
-        inner = [getattr(value, field.name) for field in fields(value) if field.name not in ("file", "warnings")]
-    elif isinstance(value, dict | tuple | list):
-        inner = list(value.items() if isinstance(value, dict) else value)
-    else:
-        yield repr(value).encode()
-        return
-    yield str(len(inner)).encode()
-    for item in inner:
-        yield from _parts(item)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from typing import Protocol, TypeVar
 
-from esurge_py.errors import EsurgeError, FitError, InputError
+from esurge_py.errors import EsurgeError, FitError, InputError, system_error
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -24,6 +24,8 @@ class WorkerStartError(InputError):
 class Executor(Protocol):
     """Functions and tasks must be picklable, and may not touch the disk: a worker may be on another machine."""
 
+    is_local: bool
+
     def run(
         self, function: Callable[[Task], Result], tasks: Sequence[Task]
     ) -> Iterator[tuple[int, Result | EsurgeError]]:
@@ -40,8 +42,8 @@ def attempt(function: Callable[[Task], Result], task: Task) -> Result | EsurgeEr
         raise
     except EsurgeError as error:
         return error
-    except MemoryError:
-        return FitError("the computer ran out of memory", "Use fewer --jobs, or a smaller model.")
+    except (OSError, MemoryError) as error:
+        return system_error(error)
     except Exception as error:
         return FitError(f"an unforeseen {type(error).__name__}: {error}", "Please report this, with the project.")
 
@@ -62,6 +64,8 @@ def in_order(executor: Executor, function: Callable[[Task], Result], tasks: Sequ
 
 
 class InlineExecutor:
+    is_local = True
+
     def run(
         self, function: Callable[[Task], Result], tasks: Sequence[Task]
     ) -> Iterator[tuple[int, Result | EsurgeError]]:

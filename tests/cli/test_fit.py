@@ -42,7 +42,7 @@ def test_the_terminal_and_the_files(esurge, tmp_path):
     assert re.search(r"phi +alive +alive +all +all +female +0\.\d{4} +0\.0\d{3}", result.stdout)
     assert re.search(r"\nconstant +2 +\d+\.\d{3}", result.stdout)
     expected = {f"{name}.{suffix}" for name in ("constant", "time", "sex") for suffix in ("xlsx", "out", "json")}
-    assert {path.name for path in (tmp_path / "results").iterdir()} == expected | {"models.csv", "models.xlsx"}
+    assert {path.name for path in (tmp_path / "results").glob("[!.]*")} == expected | {"models.csv", "models.xlsx"}
 
 
 def test_json_has_the_promised_shape(esurge, tmp_path):
@@ -174,7 +174,7 @@ def test_a_file_that_cannot_be_written_keeps_the_fit(esurge, tmp_path, monkeypat
         assert str(rescued) in result.stderr
         rescued.replace(results / name)
     assert fitted_again(project) == set()
-    assert len(list(results.iterdir())) == 11
+    assert len(list(results.glob("[!.]*"))) == 11 and not list(results.glob("*.partial"))
 
 
 @pytest.mark.parametrize("how", ["kill", "Ctrl-C"])

@@ -9,8 +9,8 @@ from esurge_py.design.link.probabilities import probabilities
 from esurge_py.design.parameters import step_cells
 from esurge_py.errors import FitError
 from esurge_py.estimation import fitting
-from esurge_py.project.load import load_simulation
 from esurge_py.runs import replicates
+from esurge_py.simulation.plan import load_simulation
 from esurge_py.simulation.truth import stated_truth
 from tests.support.plans import VALUES, fitted_plan, plan
 

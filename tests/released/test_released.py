@@ -10,6 +10,7 @@ import esurge_py
 from esurge_py.estimation.inference import Inference
 from esurge_py.reports.json_document import model_record
 from esurge_py.reports.saved import read_saved
+from esurge_py.version import __version__
 
 
 @pytest.fixture(params=sorted(Path(__file__).parent.glob("format-*")), ids=lambda folder: folder.name)
@@ -37,8 +38,20 @@ def test_a_saved_fit_gives_what_it_recorded(folder, name):
     assert_keeps(model_record(Inference(fit)), recorded(folder, name))
 
 
-def test_the_saved_fits_are_still_current_and_the_project_refits_to_them(folder):
-    assert set(esurge_py.fit(folder, out=folder / "saved").reused) == {"mass", "time"}
+def test_only_the_fits_that_a_correction_affects_are_redone_and_the_project_refits_to_them(folder):
+    saved = folder / "saved"
+    (warning,) = (text for text in esurge_py.compare(saved).warnings if "correction" in text)
+    assert "'time' was fitted by version 0.1.0" in warning
+    old = {path.name: path.read_bytes() for path in saved.iterdir()}
+    first = esurge_py.fit(folder, out=saved)
+    assert first.reused == ("mass",) and not first.errors
+    assert dict(zip(first.table["model"], first.table["version"], strict=True)) == {
+        "mass": "0.1.0",
+        "time": __version__,
+    }
+    assert {path.read_bytes() for path in (saved / "esurge-replaced").iterdir()} == set(old.values())
+    assert set(esurge_py.fit(folder, out=saved).reused) == {"mass", "time"}
+    assert not any("correction" in text for text in esurge_py.compare(saved).warnings)
     again = esurge_py.fit(folder, starts=1)
     for name in ("mass", "time"):
         assert again[name]["deviance"] == pytest.approx(recorded(folder, name)["deviance"], abs=1e-4)

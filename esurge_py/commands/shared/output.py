@@ -6,6 +6,7 @@ from typing import Any, Protocol, Self
 
 from esurge_py.analysis.table import FORMAT, Findings, plain
 from esurge_py.reports.terminal import output_text
+from esurge_py.version import __version__
 
 
 class Result(Protocol):
@@ -37,7 +38,7 @@ class Output(Findings):
         """What `--json` prints."""
         tables = {name: table.records() for name, table in self.tables.items()}
         remarks = {"notes": list(self.notes), "warnings": list(self.warnings)}
-        return {"format": FORMAT, **plain(self.values), **tables, **remarks}
+        return {"format": FORMAT, "version": __version__, **plain(self.values), **tables, **remarks}
 
     def save(self, file: str | Path) -> list[Path]:
         """What `--out FILE` does: write the tables to a .xlsx file, or each to a .csv file. Returns the files."""

@@ -7,10 +7,12 @@ from pathlib import Path
 from esurge_py.commands.shared.arguments import names_of, open_project, require_data
 from esurge_py.data.histories import Histories
 from esurge_py.errors import InputError, Place, suggestion
-from esurge_py.estimation.fit import DataSummary, Fit
+from esurge_py.estimation.fit import Fit
 from esurge_py.project.load import PROJECT_FILE, Project
 from esurge_py.project.names import find_name
-from esurge_py.reports.saved import RESULTS_FOLDER, Saved, read_folder, read_saved
+from esurge_py.reports.saved import RESULTS_FOLDER, TABLE_STEM, Saved, file_stems, is_copy, read_folder, read_saved
+from esurge_py.runs.corrections import correction_text
+from esurge_py.runs.reuse import fitted_data, is_of_model
 
 
 class Results:
@@ -19,9 +21,12 @@ class Results:
     def __init__(self, path: str | Path, models: str | Iterable[str] | None = None) -> None:
         self.path = Path(path)
         found, self._unreadable = _read(self.path)
+        originals = {saved.fit.name: saved for saved in (*found, *(one for one in found if not is_copy(one)))}
+        self._copies = [saved for saved in found if originals[saved.fit.name] is not saved]
+        found = list(originals.values())
         self._projects: dict[tuple, Project | InputError] = {}
         self.all = {saved.fit.name: saved for saved in found}
-        self.saved = _chosen(found, names_of(models), self.path)
+        self.saved = _chosen(found, names_of(models), self.path, self._unreadable)
         self.folder = found[0].path.parent
 
     @property
@@ -65,15 +70,21 @@ class Results:
     def histories(self, fit: Fit) -> Histories:
         """The data that the model was fitted to. Raises `InputError` if they have changed."""
         histories = require_data(self.project(fit))
-        if not fit.has_data(DataSummary.of(histories)):
+        if (fitted := fitted_data(fit, histories)) is None:
             problem = f"the data have changed since model '{fit.name}' was fitted"
             raise InputError(problem, "Run `esurge fit` again.", Place(histories.file))
-        return histories
+        return fitted
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
         """What a reader of anything made from these results has to know."""
         found = [f"{error.place.file} is left out: {error.problem}" for error in self._unreadable]
+        found += [
+            f"{saved.path} is left out, as a copy of model '{saved.fit.name}'; to use it, name that file"
+            for saved in self._copies
+            if saved.fit.name in {fit.name for fit in self.fits}
+        ]
+        found += [f"{text}; run `esurge fit` again" for text in map(correction_text, self.saved) if text]
         for fit in self.fits:
             if not fit.search.converged:
                 state = "has not converged" if fit.search.starts else "was only evaluated at its starting values"
@@ -89,8 +100,8 @@ class Results:
         spec = next((spec for spec in project.models if spec.name == fit.name), None)
         if spec is None:
             return f"model '{fit.name}' is no longer in the project; to drop it, delete {self.all[fit.name].path}"
-        same_data = project.histories is not None and fit.has_data(DataSummary.of(project.histories))
-        if same_data and fit.has_definition(spec):
+        same_data = project.histories is not None and fitted_data(fit, project.histories) is not None
+        if same_data and is_of_model(fit, spec):
             return None
         change = "its definition has" if same_data else "the data have"
         return f"the result of model '{fit.name}' is older than its project: {change} changed; run `esurge fit` again"
@@ -119,13 +130,13 @@ def _read(path: Path) -> tuple[Sequence[Saved], list[InputError]]:
         found, errors = read_folder(folder)
         if found:
             return found, errors
-        if errors and folder == beside:
+        if errors and (folder == beside or (folder / f"{TABLE_STEM}.xlsx").exists()):
             raise errors[0]
     remedy = "Run `esurge fit` first; if you gave it --out, name that folder here."
     raise InputError("there are no fitted models", remedy, Place(str(path)))
 
 
-def _chosen(found: Sequence[Saved], names: Sequence[str], path: Path) -> list[Saved]:
+def _chosen(found: Sequence[Saved], names: Sequence[str], path: Path, unreadable: list[InputError]) -> list[Saved]:
     """In the order asked for. A grid's name stands for its models."""
     chosen: dict[str, Saved] = {}
     known = {name for saved in found for name in (saved.fit.name, saved.fit.spec.origin.text)}
@@ -134,6 +145,9 @@ def _chosen(found: Sequence[Saved], names: Sequence[str], path: Path) -> list[Sa
         matches = [saved for saved in found if saved.fit.name == name]
         matches = matches or [saved for saved in found if saved.fit.spec.origin.text == name]
         if not matches:
+            stem = file_stems([name], {})[name].casefold()
+            for error in (error for error in unreadable if Path(error.place.file).stem.casefold() == stem):
+                raise error
             remedy = suggestion(name, [saved.fit.name for saved in found])
             raise InputError(f"no fitted model is called '{name}'", remedy, Place(str(path)))
         chosen |= {saved.fit.name: saved for saved in matches}

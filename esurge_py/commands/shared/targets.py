@@ -13,9 +13,9 @@ from esurge_py.files import ownership
 from esurge_py.project.context import Context
 from esurge_py.project.load import PROJECT_FILE
 from esurge_py.project.names import find_file
-from esurge_py.reports.saved import TABLE_STEM, read_folder
+from esurge_py.reports.saved import OVERFLOW_ENDING, TABLE_STEM, read_folder
 
-_RESULT_ENDINGS = (".json", ".xlsx", ".xls", ".out", "-parameters.csv")
+_RESULT_ENDINGS = (".json", ".xlsx", ".xls", ".out", OVERFLOW_ENDING)
 
 
 def check_targets(targets: Iterable[Path], sources: Iterable[Path]) -> None:
@@ -24,12 +24,19 @@ def check_targets(targets: Iterable[Path], sources: Iterable[Path]) -> None:
     for target in targets:
         if _is_result(target.resolve()):
             problem = "this is one of the results of `esurge fit`, and would be overwritten"
-        elif _is_input(target, sources):
-            problem = "this is one of the input files, and would be overwritten"
-        else:
-            continue
-        raise InputError(problem, "Give --out another name.", Place(str(target)))
+            raise InputError(problem, "Give --out another name.", Place(str(target)))
+    spare_inputs(targets, sources)
     ownership.require_free(targets)
+
+
+def spare_inputs(targets: Iterable[Path], sources: Iterable[Path]) -> None:
+    """Refuse a target that the sources read, even one that esurge-py wrote."""
+    existing = {identity: target for target in targets if (identity := _identity(target))}
+    if existing:
+        for path in _inputs(list(sources), {target.parent for target in existing.values()}):
+            if target := existing.get(_identity(path) or ()):
+                problem = "this is one of the input files, and would be overwritten"
+                raise InputError(problem, "Give --out another name, or rename the input.", Place(str(target)))
 
 
 def _is_result(target: Path) -> bool:
@@ -43,23 +50,26 @@ def _is_result(target: Path) -> bool:
     return bool(owners) and any(saved.path in owners for saved in read_folder(target.parent)[0])
 
 
-def _is_input(target: Path, sources: list[Path]) -> bool:
-    def is_target(path: Path) -> bool:
-        with suppress(OSError, ValueError):
-            return path.samefile(target)
-        return False
+def _identity(path: Path) -> tuple | None:
+    """The same for every name of one file. None if there is no such file."""
+    try:
+        status = path.stat()
+        return (status.st_dev, status.st_ino or path.resolve())  # some network drives number no files
+    except (OSError, ValueError):
+        return None
 
-    if not is_target(target):  # there is no such file
-        return False
-    files = {*sources, *filter(None, (find_file(PROJECT_FILE, folder) for folder in (target.parent, *sources)))}
+
+def _inputs(sources: list[Path], folders: set[Path]) -> set[Path]:
+    """The sources, their projects, those in the `folders`, and the files that any of these name."""
+    files = {*sources, *filter(None, (find_file(PROJECT_FILE, folder) for folder in (*folders, *sources)))}
     projects = {path for path in files if path.suffix.lower() == ".toml"}
-    for source in sources:
+    for source in (path for path in sources if path.is_dir() or path.suffix.lower() in (".toml", ".json")):
         with suppress(InputError):
             for saved in Results(source).saved:
                 project, *others = origin_files(saved)
                 projects.add(project)
                 files.update(filter(None, others))
-    return any(map(is_target, (*files, *projects, *(path for project in projects for path in _named_in(project)))))
+    return {*files, *projects, *(path for project in set(map(Path.resolve, projects)) for path in _named_in(project))}
 
 
 def _named_in(project: Path) -> Iterator[Path]:

@@ -1,0 +1,45 @@
+"""Make the files of one fitted model, in memory, since a worker may have no disk."""
+
+from typing import NamedTuple
+
+from esurge_py.data.options import DataOptions
+from esurge_py.errors import EsurgeError
+from esurge_py.estimation.fit import Fit
+from esurge_py.estimation.inference import Inference
+from esurge_py.reports.saved import Origin, encode_saved
+from esurge_py.runs.tasks import attempt
+from esurge_py.version import __version__
+
+
+class ModelFiles(NamedTuple):
+    fit: Fit
+    version: str  # that fitted it
+    result: bytes  # its JSON file
+    reports: dict[str, bytes]  # by file name
+    warnings: tuple[str, ...]
+    error: EsurgeError | None  # why there are no reports
+
+
+class FileMaker(NamedTuple):
+    """What is needed, beside the fit, to make a model's files."""
+
+    stem: str
+    origin: Origin
+    data_file: str | None
+    data_options: DataOptions
+    codes: tuple[str, ...]
+    xls: bool
+
+    def files(self, fit: Fit, version: str = __version__) -> ModelFiles:
+        inference = Inference(fit)
+        result, made = encode_saved(inference, self.origin, version), attempt(self._reports, inference)
+        if isinstance(made, EsurgeError):
+            return ModelFiles(fit, version, result, {}, (), made)
+        return ModelFiles(fit, version, result, *made, None)
+
+    def _reports(self, inference: Inference) -> tuple[dict[str, bytes], tuple[str, ...]]:
+        from esurge_py.reports.out import out_report
+        from esurge_py.reports.workbook import workbook_files
+
+        files = {f"{self.stem}.out": out_report(inference, f"{self.stem}.out", self.data_file)}
+        return files | workbook_files(inference, self.stem, self.data_file, self.data_options, self.codes), ()
