@@ -76,7 +76,7 @@ def _rests_on(design: Design, cells: Cells, slots: Flags) -> Flags:
         matrix = step.matrices(own.group, own.age, own.time)
         leads = closure(_as_matrices(step, design.links.fixed != 0) & step.layout.timing.moving[:, None])
         on_the_way = leads[matrix, own.row] & leads[matrix, :, own.column]
-        found[chosen] = (on_the_way & _as_matrices(step, slots).any(axis=2)[matrix]).any(axis=1)
+        found[chosen] = (on_the_way & _as_matrices(step, slots)[matrix].any(axis=2)).any(axis=1)
     return found
 
 

@@ -12,13 +12,13 @@ from esurge_py import limits
 from esurge_py.data.histories import Histories
 from esurge_py.design.betas.random_effects import arrange_effects
 from esurge_py.design.betas.starting_values import starting_coefficients, starting_from
-from esurge_py.design.betas.step_matrix import Draft, row_space
+from esurge_py.design.betas.step_matrix import StepMatrix, row_space
 from esurge_py.design.betas.transfer import transfer
 from esurge_py.design.conditioning import check_first_states, check_initial_term, conditioning_warnings
 from esurge_py.design.fixing import rules as fixing
 from esurge_py.design.fixing.first_encounters import fix_first_encounters, warn_of_first_captures
 from esurge_py.design.fixing.live_dead import check_last_occasion, last_occasion_rules
-from esurge_py.design.link.distinct import Assembler
+from esurge_py.design.link.distinct import SlotNumbering
 from esurge_py.design.model import Beta, Design, Feature
 from esurge_py.design.sentences.columns import FIXED, Monomials
 from esurge_py.design.sentences.names import Scope, find_step
@@ -56,18 +56,18 @@ def _design(spec: ModelSpec) -> Design:
     added = last_occasion_rules(spec)
     rules = [parse_rule(source) for source in (*spec.fix, *added)]
     monomials = Monomials()
-    age_classes, drafts = _drafts(spec, rules, monomials)
-    fixed = _fix(spec, rules, drafts)
-    betas = _betas(spec, drafts, fixed)
-    effects = arrange_effects(drafts, len(spec.sampling.groups))
-    assembler = Assembler(spec, len(betas), monomials, effects)
-    steps = tuple(assembler.add(number, draft) for number, draft in enumerate(drafts))
-    features = tuple(assembler.features)
+    age_classes, matrices = _step_matrices(spec, rules, monomials)
+    fixed = _fix(spec, rules, matrices)
+    betas = _betas(spec, matrices, fixed)
+    effects = arrange_effects(matrices, len(spec.sampling.groups))
+    numbering = SlotNumbering(spec, len(betas), monomials, effects)
+    steps = tuple(numbering.add(number, matrix) for number, matrix in enumerate(matrices))
+    features = tuple(numbering.features)
     if spec.link == "identity" and (len(features) > 1 or effects.levels):
         problem = "the identity link cannot keep individual covariates or random effects between 0 and 1"
         raise InputError(problem, 'Use link = "logit" for this model.', spec.origin.place())
-    warnings = [warning for draft in drafts for warning in draft.remarks.warnings]
-    notes = [note for draft in drafts for note in draft.remarks.notes]
+    warnings = [warning for matrix in matrices for warning in matrix.remarks.warnings]
+    notes = [note for matrix in matrices for note in matrix.remarks.notes]
     notes += [f"with live-dead pairs nobody is seen alive on the last occasion, so {rule.text}" for rule in added]
     notes += ["the likelihood is conditional on the state at first capture"] * (not spec.initial_term)
     design = Design(
@@ -75,13 +75,13 @@ def _design(spec: ModelSpec) -> Design:
         age_classes=age_classes,
         steps=steps,
         betas=betas,
-        terms=assembler.terms(),
-        links=assembler.links(),
+        terms=numbering.terms(),
+        links=numbering.links(),
         features=features,
         group_levels=effects.levels,
         cluster_of=effects.cluster_of,
         covariate_means=(0.0,) * len(spec.sampling.covariates),
-        warnings=(*warnings, *_interval_warnings(spec, drafts)),
+        warnings=(*warnings, *_interval_warnings(spec, matrices)),
         notes=tuple(notes),
     )
     check_last_occasion(design)
@@ -91,7 +91,7 @@ def _design(spec: ModelSpec) -> Design:
     return design
 
 
-def _drafts(spec: ModelSpec, rules: Sequence[FixRule], monomials: Monomials) -> tuple[int, list[Draft]]:
+def _step_matrices(spec: ModelSpec, rules: Sequence[FixRule], monomials: Monomials) -> tuple[int, list[StepMatrix]]:
     scopes = [Scope(spec, step) for step in spec.steps]
     sentences = [parse_sentence(step.sentence) for step in spec.steps]
     keywords = [scope.keywords(sentence) for scope, sentence in zip(scopes, sentences, strict=True)]
@@ -101,50 +101,50 @@ def _drafts(spec: ModelSpec, rules: Sequence[FixRule], monomials: Monomials) -> 
             keywords[step] |= scopes[step].keywords(rule.target.phrase)
     uses_age = any(used & AGE_KEYWORDS for used in keywords)
     age_classes = spec.age_classes or (max(1, spec.sampling.occasions - 1) if uses_age else 1)
-    drafts, betas, rows = [], 0, 0
+    matrices, betas, rows = [], 0, 0
     for scope, sentence, used in zip(scopes, sentences, keywords, strict=True):
         layout = Layout.of(spec, scope.step, age_classes)
         space = row_space(layout, used | {"t"} if scope.step.per_unit_time else used)
         rows += max(space.size, len(space.class_of))
         remedy, place = "Use fewer levels, groups or age classes.", sentence.source.place()
         limits.enforce("design rows", rows, limits.DESIGN_ROWS, remedy, place)
-        drafts.append(Draft(scope, space, sentence, monomials))
-        drafts[-1].first_beta = betas
-        betas += len(drafts[-1].names)
+        matrices.append(StepMatrix(scope, space, sentence, monomials))
+        matrices[-1].first_beta = betas
+        betas += len(matrices[-1].names)
         limits.enforce("betas", betas, limits.BETAS, remedy, place)
-    return age_classes, drafts
+    return age_classes, matrices
 
 
-def _fix(spec: ModelSpec, rules: Sequence[FixRule], drafts: Sequence[Draft]) -> dict[int, fixing.Fixed]:
-    fixed = fixing.fixed_by_number(spec, rules, drafts)
-    spilt = fixing.pin_phrases(spec, rules, drafts)
+def _fix(spec: ModelSpec, rules: Sequence[FixRule], matrices: Sequence[StepMatrix]) -> dict[int, fixing.Fixed]:
+    fixed = fixing.fixed_by_number(spec, rules, matrices)
+    incidental = fixing.fix_phrases(spec, rules, matrices)
     conditioned = spec.conditioning == "first capture"
     if conditioned:
-        fix_first_encounters(drafts, fixed, spilt, spec.options.fix_first_encounter)
-    for draft in drafts:
-        fixing.apply_fixed(draft, fixed)
-        draft.warn_of_slips()
+        fix_first_encounters(matrices, fixed, incidental, spec.options.fix_first_encounter)
+    for matrix in matrices:
+        fixing.apply_fixed(matrix, fixed)
+        matrix.warn_of_mistakes()
     if conditioned:
-        warn_of_first_captures(drafts, fixed)
+        warn_of_first_captures(matrices, fixed)
     return fixed
 
 
-def _betas(spec: ModelSpec, drafts: Sequence[Draft], fixed: dict[int, fixing.Fixed]) -> tuple[Beta, ...]:
-    total = sum(len(draft.names) for draft in drafts)
+def _betas(spec: ModelSpec, matrices: Sequence[StepMatrix], fixed: dict[int, fixing.Fixed]) -> tuple[Beta, ...]:
+    total = sum(len(matrix.names) for matrix in matrices)
     starts = spec.start if isinstance(spec.start, tuple) else spec.ivfv.values if spec.ivfv else None
     if starts is not None and len(starts) != total:
         problem = f"`start` has {len(starts)} values, but model '{spec.name}' has {total} betas"
         remedy = "Give one for every beta that `esurge check` lists, the fixed ones too."
         raise InputError(problem, remedy, spec.origin.place())
     betas: list[Beta] = []
-    for step, draft in enumerate(drafts):
-        labels = zip(draft.beta_of.tolist(), draft.columns.labels, strict=True)
+    for step, matrix in enumerate(matrices):
+        labels = zip(matrix.beta_of.tolist(), matrix.columns.labels, strict=True)
         random = {beta for beta, label in labels if label.effect != FIXED}
-        for number, name in enumerate(draft.names):
+        for number, name in enumerate(matrix.names):
             if entry := fixed.get(len(betas)):
                 probability, value = (
                     None if entry.real else entry.value,
-                    entry.on_real_scale(spec.link, draft.step.rate),
+                    entry.on_real_scale(spec.link, matrix.step.rate),
                 )
             else:
                 probability, value = None, None if starts is None else starts[len(betas)]
@@ -171,21 +171,21 @@ def _covariate_means(spec: ModelSpec, features: Sequence[Feature], histories: Hi
     return tuple(means)
 
 
-def _interval_warnings(spec: ModelSpec, drafts: Sequence[Draft]) -> Iterator[str]:
+def _interval_warnings(spec: ModelSpec, matrices: Sequence[StepMatrix]) -> Iterator[str]:
     if all(length == 1 for length in spec.sampling.intervals or ()):
         return
-    if not any(draft.step.per_unit_time for draft in drafts):
+    if not any(matrix.step.per_unit_time for matrix in matrices):
         yield 'the intervals are not used, since no step has per_unit_time = true or link = "rate"'
         return
     visits = np.array(spec.sampling.intervals) == 0
-    for draft in drafts:
-        space, layout = draft.space, draft.space.layout
+    for matrix in matrices:
+        space, layout = matrix.space, matrix.space.layout
         if layout.timing.warning:
-            yield f"step {draft.step.name}: {layout.timing.warning}"
+            yield f"step {matrix.step.name}: {layout.timing.warning}"
         # A step that varies by time has been given a meaning within seasons.
-        untimed = draft.step.block == "transition" and not draft.step.per_unit_time and not space.by_time
-        if untimed and visits.any() and (space.free & ~np.isin(draft.pinned, (0, 1)) & ~draft.certain).any():
+        untimed = matrix.step.block == "transition" and not matrix.step.per_unit_time and not space.by_time
+        if untimed and visits.any() and (space.free & ~np.isin(matrix.fixed_at, (0, 1)) & ~matrix.certain).any():
             yield (
-                f"step {draft.step.name} also acts over intervals of 0; if nothing changes within a season, "
+                f"step {matrix.step.name} also acts over intervals of 0; if nothing changes within a season, "
                 "give it per_unit_time = true"
             )

@@ -49,7 +49,8 @@ def _occupied_rows(design: Design, histories: Histories | None) -> list[Flags]:
         for step in design.block(block):
             matrix = step.matrices(group, age, time)
             passed = _passing(step, possible, matrix, states) if step.layout.timing.compound else states
-            np.logical_or.at(occupied[step.name], (group, np.minimum(age, step.layout.shape[1] - 1), time), passed)
+            ages = np.minimum(age, step.layout.shape[1] - 1)
+            np.logical_or.at(occupied[step.name][:, :, time], (group, ages), passed)
             rows, columns = step.interval_cells
             moves = states[:, rows] & possible[design.interval_slots[step.name][matrix]]
             states = moves @ (columns[:, None] == np.arange(len(step.layout.column_names)))

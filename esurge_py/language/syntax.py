@@ -96,3 +96,15 @@ def terms(node: Node) -> Iterator[Term]:
     else:
         for operand in node.operands:
             yield from terms(operand)
+
+
+def node_text(node: Node, source: Source) -> str:
+    """A node's own text. Positions leave out square brackets, so those cut off at either end are restored."""
+    text = " ".join(source.text[node.start : node.end].split())
+    if isinstance(node, Term) or node.operator == "random":
+        return text
+    depth = lowest = 0
+    for sign in text:
+        depth += (sign in "[{") - (sign in "]}")
+        lowest = min(lowest, depth)
+    return "[" * (1 - lowest) + text + "]" * (1 + depth - lowest)

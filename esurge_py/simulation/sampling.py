@@ -139,7 +139,7 @@ class _Walker:
         if values is None:
             deviates = self._random.normal(size=(count, self._design.individual_axes))
             values = self._probabilities(feature_values(self._design, animals.covariates, deviates))
-            values, base = values.ravel(), np.arange(count) * values.shape[1]
+            values, base = values.ravel(), np.arange(count) * (values.size // count)
 
         def draw(block: Block, who: Integers, rows: Integers, time: int) -> Integers:
             groups, ages = animals.groups[who], time - animals.first[who]

@@ -1,4 +1,4 @@
-"""One step while its design is being made: the columns that E-SURGE would keep, row by row."""
+"""One step's design matrix: the columns that E-SURGE would keep, and the rows that are fixed."""
 
 from collections.abc import Sequence
 
@@ -12,7 +12,7 @@ from esurge_py.design.sentences.columns import FIXED, INDIVIDUAL, Columns, Monom
 from esurge_py.design.sentences.levels import condensed
 from esurge_py.design.sentences.names import Scope
 from esurge_py.design.sentences.rows import Layout, RowSpace
-from esurge_py.design.sentences.terms import Evaluator, Part
+from esurge_py.design.sentences.terms import Evaluator, Summand
 from esurge_py.language.syntax import Node, Operation, Sentence, Term, terms
 
 
@@ -24,13 +24,13 @@ def row_space(layout: Layout, keywords: frozenset[str]) -> RowSpace:
     return RowSpace(layout, keywords)
 
 
-class Draft:
+class StepMatrix:
     """`columns` holds entries on free rows only: fixed effects, then random ones. Fixing fills in the rest."""
 
     def __init__(self, scope: Scope, space: RowSpace, sentence: Sentence, monomials: Monomials) -> None:
         self.scope, self.space, self.step, self.sentence = scope, space, scope.step, sentence
         self.remarks = Remarks(self.step.name)
-        self.pinned = np.full(space.size, np.nan)  # the probability that a row is fixed to
+        self.fixed_at = np.full(space.size, np.nan)  # the probability that a row is fixed to
         self.offset = np.full(space.size, np.nan)  # or the real-scale value that replaces its terms
         self.certain = np.zeros(space.size, dtype=bool)  # at plus infinity
         self.first_beta = 0
@@ -76,9 +76,9 @@ class Draft:
 
     @property
     def set_by_phrase(self) -> Flags:
-        return ~(np.isnan(self.pinned) & np.isnan(self.offset))
+        return ~(np.isnan(self.fixed_at) & np.isnan(self.offset))
 
-    def warn_of_slips(self) -> None:
+    def warn_of_mistakes(self) -> None:
         """Once the fixes are in: what runs, but is probably not what was meant."""
         if self.space.free.any():
             self._warn_uncovered()
@@ -95,13 +95,13 @@ class Draft:
             )
 
     def _warn_vanished(self) -> None:
-        alive = {part for label in self.columns.labels for part in label.parts}
+        kept = {summand for label in self.columns.labels for summand in label.summands}
         lost = [
-            part
-            for number, part in enumerate(self._evaluator.parts)
-            if number not in alive and (part.parent is None or part.parent in alive)
+            summand
+            for number, summand in enumerate(self._evaluator.summands)
+            if number not in kept and (summand.parent is None or summand.parent in kept)
         ]
-        for node, _, covariate in lost if len(self.columns) else [Part(self.sentence.root, None)]:
+        for node, _, covariate in lost if len(self.columns) else [Summand(self.sentence.root, None)]:
             # Users end sentences with `others` as a safety net, and are glad if it catches nothing.
             if not (isinstance(node, Term) and node.keyword == "others"):
                 what = f"no beta is left{' for ' * bool(covariate)}{covariate}"

@@ -1,4 +1,4 @@
-"""Collapse the drafts to what is distinct: predictors, pattern rows and matrices."""
+"""Collapse the steps' design matrices to what is distinct: predictors, pattern rows and matrices."""
 
 from dataclasses import fields
 
@@ -7,7 +7,7 @@ import numpy as np
 from esurge_py.design.arrays import Floats, Integers, classify, starts_of
 from esurge_py.design.betas.dependence import row_hashes
 from esurge_py.design.betas.random_effects import Effects
-from esurge_py.design.betas.step_matrix import Draft
+from esurge_py.design.betas.step_matrix import StepMatrix
 from esurge_py.design.intervals import SQUARINGS
 from esurge_py.design.model import REFERENCE, Feature, Links, StepDesign, Terms
 from esurge_py.design.sentences.columns import Monomials
@@ -17,7 +17,7 @@ from esurge_py.project.spec import ModelSpec
 _ROUNDING = 1e-12
 
 
-class Assembler:
+class SlotNumbering:
     """Takes the steps in order, and numbers predictors and slots through all of them."""
 
     def __init__(self, spec: ModelSpec, betas: int, monomials: Monomials, effects: Effects) -> None:
@@ -25,36 +25,40 @@ class Assembler:
         self.features = {Feature(): 0}
         self._terms: list[Terms] = []
         self._rows: list[Links] = []  # with widths in place of starts
-        self._pinned, self._certain = np.full(1, np.nan), np.zeros(1, dtype=bool)  # by predictor
+        self._fixed_at, self._certain = np.full(1, np.nan), np.zeros(1, dtype=bool)  # by predictor
         self._slots = 0
 
-    def add(self, number: int, draft: Draft) -> StepDesign:
-        space, layout = draft.space, draft.space.layout
+    def add(self, number: int, step_matrix: StepMatrix) -> StepDesign:
+        space, layout = step_matrix.space, step_matrix.space.layout
         free = np.flatnonzero(space.free)
-        states = (row_hashes(draft.columns, draft.columns.row, space.size), draft.pinned, draft.offset)
-        keys = [state[free].view(np.uint64) for state in states[: 3 if draft.set_by_phrase.any() else 1]]
+        states = (
+            row_hashes(step_matrix.columns, step_matrix.columns.row, space.size),
+            step_matrix.fixed_at,
+            step_matrix.offset,
+        )
+        keys = [state[free].view(np.uint64) for state in states[: 3 if step_matrix.set_by_phrase.any() else 1]]
         classes, first = classify(np.stack(keys, axis=1))
         first = free[first]
         predictor_of: Integers = np.full(space.size, REFERENCE)
-        predictor_of[free] = len(self._pinned) + classes
-        self._terms.append(self._step_terms(number, draft, first, predictor_of))
-        self._pinned = np.append(self._pinned, draft.pinned[first])
-        self._certain = np.append(self._certain, draft.certain[first])
+        predictor_of[free] = len(self._fixed_at) + classes
+        self._terms.append(self._step_terms(number, step_matrix, first, predictor_of))
+        self._fixed_at = np.append(self._fixed_at, step_matrix.fixed_at[first])
+        self._certain = np.append(self._certain, step_matrix.certain[first])
 
         predictor_of = predictor_of.reshape(len(space.first), space.cells)
         lengths = layout.timing.lengths[space.time]
         matrix, examples = classify(np.column_stack([predictor_of, lengths.view(np.int64)]))
         matrix_of = np.full(layout.shape, -1)
         matrix_of[layout.contexts] = matrix[space.class_of]
-        slot_of = self._link_rows(draft, predictor_of[examples], lengths[examples])
-        context, cell = np.divmod(first[draft.pinned[first] != 0], max(space.cells, 1))
+        slot_of = self._link_rows(step_matrix, predictor_of[examples], lengths[examples])
+        context, cell = np.divmod(first[step_matrix.fixed_at[first] != 0], max(space.cells, 1))
         return StepDesign(layout, matrix_of, slot_of, space.first[context] * space.cells + cell, lengths[examples])
 
-    def _step_terms(self, number: int, draft: Draft, first: Integers, predictor_of: Integers) -> Terms:
-        wanted = np.zeros(draft.space.size, dtype=bool)
-        wanted[first] = np.isnan(draft.offset[first])
-        entries = draft.columns.where(wanted[draft.columns.row] & (draft.columns.value != 0))
-        coefficient = draft.first_beta + draft.beta_of
+    def _step_terms(self, number: int, step_matrix: StepMatrix, first: Integers, predictor_of: Integers) -> Terms:
+        wanted = np.zeros(step_matrix.space.size, dtype=bool)
+        wanted[first] = np.isnan(step_matrix.offset[first])
+        entries = step_matrix.columns.where(wanted[step_matrix.columns.row] & (step_matrix.columns.value != 0))
+        coefficient = step_matrix.first_beta + step_matrix.beta_of
         axis = np.zeros(len(entries), dtype=np.int64)  # by column; 0 is none
         for column in range(len(entries)):
             if (number, column) in self._effects.level_of:
@@ -66,12 +70,12 @@ class Assembler:
             on_axis = int(axis[entries.column[entry]])
             feature = Feature(self._monomials.factors[entries.monomial[entry]], on_axis - 1 if on_axis else None)
             features[kind] = self.features.setdefault(feature, len(self.features))
-        offset = np.nan_to_num(draft.offset[first])
+        offset = np.nan_to_num(step_matrix.offset[first])
         return Terms(predictor_of[entries.row], coefficient[entries.column], features[kinds], entries.value, offset)
 
-    def _link_rows(self, draft: Draft, predictor_of: Integers, lengths: Floats) -> Integers:
+    def _link_rows(self, step_matrix: StepMatrix, predictor_of: Integers, lengths: Floats) -> Integers:
         """Number the step's distinct pattern rows, those of one width at a time. Returns each cell's slot."""
-        layout, timing = draft.space.layout, draft.space.layout.timing
+        layout, timing = step_matrix.space.layout, step_matrix.space.layout.timing
         if timing.compound:
             lengths = lengths / 2**SQUARINGS if layout.step.rate else np.minimum(lengths, 1)
         slot_of = np.empty_like(predictor_of)
@@ -86,16 +90,16 @@ class Assembler:
             classes, first = classify(np.column_stack([rows[:, :-1], stay, power.view(np.int64)]))
             slots = self._slots + classes[:, None] * width + np.arange(width)
             slot_of[:, cells] = slots.reshape(len(predictor_of), *cells.shape)
-            self._add_rows(draft, rows[first], stay[first], power[first])
+            self._add_rows(step_matrix, rows[first], stay[first], power[first])
         return slot_of
 
-    def _add_rows(self, draft: Draft, rows: Integers, stay: Integers, power: Floats) -> None:
+    def _add_rows(self, step_matrix: StepMatrix, rows: Integers, stay: Integers, power: Floats) -> None:
         """`rows` holds predictors, and `stay` a position in each row or -1."""
-        (count, width), rate = rows.shape, draft.step.rate and rows.shape[1] > 1
-        if draft.step.block == "initial" and not self._spec.initial_term:
+        (count, width), rate = rows.shape, step_matrix.step.rate and rows.shape[1] > 1
+        if step_matrix.step.block == "initial" and not self._spec.initial_term:
             mass, fixed = np.zeros(count), np.ones(rows.shape)
         else:
-            mass, fixed = (np.ones(count), self._fixed_rates(rows)) if rate else self._fixed_slots(draft, rows)
+            mass, fixed = (np.ones(count), self._fixed_rates(rows)) if rate else self._fixed_slots(step_matrix, rows)
         still = power == 0
         mass[still], fixed[still] = 0, np.eye(width)[stay[still]]
         links = Links(
@@ -104,7 +108,7 @@ class Assembler:
             rate=rate & ~still,
             stay=np.where((stay < 0) | still, -1, self._slots + width * np.arange(count) + stay),
             power=np.where((stay < 0) | still, 1.0, power),
-            typical=np.full(count, draft.space.layout.timing.typical),
+            typical=np.full(count, step_matrix.space.layout.timing.typical),
             predictor=rows.ravel(),
             fixed=fixed.ravel(),
         )
@@ -112,16 +116,16 @@ class Assembler:
         self._slots += rows.size
 
     def _fixed_rates(self, rows: Integers) -> Floats:
-        fixed = self._pinned[rows]
+        fixed = self._fixed_at[rows]
         fixed[:, -1] = np.maximum(np.exp(-fixed[:, :-1].sum(axis=1)), 1e-300)  # staying is never impossible
         return fixed
 
-    def _fixed_slots(self, draft: Draft, rows: Integers) -> tuple[Floats, Floats]:
-        fixed, certain = self._pinned[rows], self._certain[rows]
+    def _fixed_slots(self, step_matrix: StepMatrix, rows: Integers) -> tuple[Floats, Floats]:
+        fixed, certain = self._fixed_at[rows], self._certain[rows]
         mass = 1 - np.nansum(fixed, axis=1)
         if (mass < -_ROUNDING).any():
-            problem = f"in step {draft.step.name}, the values fixed in one row add up to {1 - mass.min():g}"
-            place = (self._spec.fix[0] if self._spec.fix else draft.step.sentence).place()
+            problem = f"in step {step_matrix.step.name}, the values fixed in one row add up to {1 - mass.min():g}"
+            place = (self._spec.fix[0] if self._spec.fix else step_matrix.step.sentence).place()
             raise InputError(problem, "Fix fewer of its cells: a row adds up to 1.", place)
         mass[mass < _ROUNDING] = 0
         has_certain = certain.any(axis=1, keepdims=True)

@@ -14,7 +14,7 @@ _NAME_WIDTH = 100
 
 class Label(NamedTuple):
     name: str
-    parts: tuple[int, ...] = ()  # the terms of sums that it came from
+    summands: tuple[int, ...] = ()  # the terms of sums that it came from
     effect: int = FIXED  # FIXED, INDIVIDUAL, or the number of a group effect, whose levels share one SD
 
 
@@ -54,6 +54,13 @@ class Columns:
 
     def __len__(self) -> int:
         return len(self.labels)
+
+    @property
+    def is_random(self) -> bool:
+        return any(label.effect != FIXED for label in self.labels)
+
+    def in_summand(self, number: int) -> "Columns":
+        return replace(self, labels=tuple(label._replace(summands=(*label.summands, number)) for label in self.labels))
 
     def where(self, keep: Flags | Integers) -> "Columns":
         """Only these entries."""
@@ -107,7 +114,7 @@ def added_pairwise(parts: Sequence[Columns]) -> Columns:
     labels = [
         Label(
             shorten("&".join(label.name for label in stack)),
-            tuple(part for label in stack for part in label.parts),
+            tuple(summand for label in stack for summand in label.summands),
             stack[0].effect,
         )
         for stack in stacks
@@ -119,7 +126,7 @@ def product(left: Columns, right: Columns, matches: Matches, monomials: Monomial
     """`a.b`: every product of a column of each, the left factor varying fastest."""
     i, j = matches.pairs()
     labels = tuple(
-        Label(_product_name(a.name, b.name, sign), a.parts + b.parts, a.effect or b.effect)
+        Label(_product_name(a.name, b.name, sign), a.summands + b.summands, a.effect or b.effect)
         for b in right.labels
         for a in left.labels
     )

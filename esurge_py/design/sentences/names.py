@@ -1,13 +1,13 @@
 """What the names in a sentence stand for, and a check of them all before anything is evaluated."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from esurge_py import limits
 from esurge_py.design.sentences.seasons import SEASON_SHORTCUTS, season_phrase
 from esurge_py.errors import InputError, Source, suggestion
 from esurge_py.language.gemaco import parse_sentence
-from esurge_py.language.syntax import KEYWORDS, Node, Sentence, Term, terms
+from esurge_py.language.syntax import KEYWORDS, Node, Sentence, Term
 from esurge_py.project.names import find_name
 from esurge_py.project.spec import Covariate, ModelSpec, Step
 
@@ -27,17 +27,6 @@ def find_step(spec: ModelSpec, name: str, source: Source) -> int:
         place = source.place(start, start + len(name))
         raise InputError(f"no step is called '{name}'", suggestion(name, names), place)
     return names.index(found)
-
-
-def shortcuts_used(spec: ModelSpec, sentences: Iterable[Sentence]) -> list[str]:
-    """Those that the sentences name, directly or through others, in the project's order."""
-    used, waiting = set(), list(sentences)
-    while waiting:
-        for term in terms(waiting.pop().root):
-            if not term.keyword and (name := find_name(term.name, spec.shortcuts)) and name not in used:
-                used.add(name)
-                waiting.append(parse_sentence(spec.shortcuts[name]))
-    return [name for name in spec.shortcuts if name in used]
 
 
 def listed_numbers(term: Term, source: Source, names: Sequence[str], what: str) -> list[int]:

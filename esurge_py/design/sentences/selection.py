@@ -11,12 +11,14 @@ from esurge_py.design.build import AGE_KEYWORDS
 from esurge_py.design.model import Design
 from esurge_py.design.parameters import Cells, step_cells
 from esurge_py.design.remarks import Remarks
-from esurge_py.design.sentences.columns import Monomials
+from esurge_py.design.sentences.columns import Columns, Monomials
 from esurge_py.design.sentences.names import Scope, find_step
-from esurge_py.design.sentences.rows import Layout
+from esurge_py.design.sentences.rows import Layout, RowSpace
 from esurge_py.design.sentences.terms import Evaluator
 from esurge_py.errors import InputError, Source
 from esurge_py.language.gemaco import parse_selection
+from esurge_py.language.syntax import Sentence
+from esurge_py.project.spec import ModelSpec
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +36,13 @@ class Selected:
         return Selected(self.cells.take(first), self.level[first], self.level_names, self.warnings)
 
 
+def phrase_columns(spec: ModelSpec, layout: Layout, phrase: Sentence) -> tuple[RowSpace, Columns, tuple[str, ...]]:
+    """A phrase on its own in one step: the rows that it tells apart, its columns on them, and its warnings."""
+    scope, remarks = Scope(spec, layout.step), Remarks(layout.step.name)
+    space = row_space(layout, scope.keywords(phrase))
+    return space, Evaluator(scope, space, Monomials(), remarks).evaluate(phrase), tuple(remarks.warnings)
+
+
 def select(design: Design, source: Source, age_classes: int | None = None) -> Selected:
     """The cells that `phi` or `phi: t(1_3).g(2)` stands for.
 
@@ -45,16 +54,14 @@ def select(design: Design, source: Source, age_classes: int | None = None) -> Se
     number = find_step(design.spec, selection.step, source)
     spec, step = design.spec, design.spec.steps[number]
     phrase = selection.phrase
-    scope, remarks = Scope(spec, step), Remarks(step.name)
-    keywords = scope.keywords(phrase)
+    keywords = Scope(spec, step).keywords(phrase)
     if "others" in keywords:
         problem = "`others` means different cells in different models"
         raise InputError(problem, "Name the cells by their levels.", source.place(0, len(source.text)))
     if keywords & AGE_KEYWORDS:
         age_classes = spec.sampling.occasions - 1
     layout = Layout.of(spec, step, max(age_classes or 1, design.age_classes))
-    space = row_space(layout, keywords)
-    columns = Evaluator(scope, space, Monomials(), remarks).evaluate(phrase)
+    space, columns, warnings = phrase_columns(spec, layout, phrase)
     if "to" not in keywords:
         columns = columns.where(space.free[columns.row])
     matches = Matches(columns.row // space.cells, space.class_of)
@@ -71,4 +78,4 @@ def select(design: Design, source: Source, age_classes: int | None = None) -> Se
         remedy = f"Check the levels against step {step.name}; name a '*' cell with both f(...) and to(...)."
         raise InputError("this selection matches no parameter", remedy, place)
     used, level = np.unique(level, return_inverse=True)
-    return Selected(cells, level, tuple(columns.labels[k].name for k in used), tuple(remarks.warnings))
+    return Selected(cells, level, tuple(columns.labels[k].name for k in used), warnings)

@@ -12,12 +12,13 @@ from esurge_py.design.betas.dependence import spans_constant
 from esurge_py.design.remarks import Remarks
 from esurge_py.design.sentences import columns as algebra
 from esurge_py.design.sentences.columns import FIXED, INDIVIDUAL, Columns, Label, Monomials
+from esurge_py.design.sentences.covariates import individual, matching_factor, time_varying, weighted
 from esurge_py.design.sentences.levels import Axis, Levels, axis, listed_levels
 from esurge_py.design.sentences.names import Factor, Scope, listed_numbers
 from esurge_py.design.sentences.rows import RowSpace
 from esurge_py.errors import InputError, Place, Source
 from esurge_py.language.gemaco import parse_sentence
-from esurge_py.language.syntax import Node, Operation, Sentence, Term
+from esurge_py.language.syntax import Node, Operation, Sentence, Term, node_text
 from esurge_py.project.spec import Covariate
 
 _SIMPLIFY = "Use fewer levels or interactions."
@@ -25,12 +26,12 @@ _SIMPLIFY = "Use fewer levels or interactions."
 _SPELT_OUT = 24
 
 
-class Part(NamedTuple):
+class Summand(NamedTuple):
     """A term of a sum in the sentence itself, to tell afterwards whether it vanished."""
 
     node: Node
     parent: int | None
-    covariate: str = ""  # if the part is one of several covariates in the node
+    covariate: str = ""  # if it is one of several covariates in the node
 
 
 class GroupList(NamedTuple):
@@ -42,10 +43,10 @@ class GroupList(NamedTuple):
 class Evaluator:
     def __init__(self, scope: Scope, space: RowSpace, monomials: Monomials, remarks: Remarks) -> None:
         self.scope, self.space, self.monomials, self.remarks = scope, space, monomials, remarks
-        self.parts: list[Part] = []
+        self.summands: list[Summand] = []
         self.group_lists: list[GroupList] = []
         self.others = np.zeros(space.size, dtype=bool)  # the rows that `others` stood for
-        self._part: int | None = None
+        self._summand: int | None = None
         self._top = Source("")
         self._work = 0
         self._group_effects = 0
@@ -72,20 +73,20 @@ class Evaluator:
         for operand in node.operands:
             operands.append(self._node(operand, source, touched))
             entries += len(operands[-1].row)
-            self._afford(0, entries, place, spent=False)
+            self._check_size(0, entries, place, spent=False)
         if node.operator == "random":
-            return self._random(operands[0], _text(node, source), place)
+            return self._random(operands[0], node_text(node, source), place)
         if node.operator == "&":
             if len({label.effect for operand in operands for label in operand.labels}) > 1:
                 raise InputError("'&' cannot join a random effect to another term", "Use '+'.", place)
-            self._afford(0, entries, place)
+            self._check_size(0, entries, place)
             return algebra.added_pairwise(operands)
         result = operands[0]
         for factor in operands[1:]:
             result = self._product(result, factor, node.operator, place)
         return result
 
-    def _afford(self, columns: int, entries: int, place: Place, spent: bool = True) -> None:
+    def _check_size(self, columns: int, entries: int, place: Place, spent: bool = True) -> None:
         self._work += (entries + 50 * columns) * spent
         limits.enforce("columns in one sentence", columns, limits.SENTENCE_COLUMNS, _SIMPLIFY, place)
         limits.enforce("design entries", entries, limits.DESIGN_ENTRIES, _SIMPLIFY, place)
@@ -93,11 +94,11 @@ class Evaluator:
 
     def _sum(self, node: Operation, source: Source, touched: Flags) -> Columns:
         place, size = source.place(node.start, node.end), self.space.size
-        touched, parent = touched.copy(), self._part
+        touched, parent = touched.copy(), self._summand
         pieces: list[Columns] = []
         spanned, count, entries = False, 0, 0
         for operand in node.operands:
-            piece = self._tagged(operand, source, touched, parent)
+            piece = self._numbered_summand(operand, source, touched, parent)
             fixed = piece.fixed_effects()
             touched[fixed.row] = True
             if pieces and len(fixed.row) >= size and spans_constant(fixed, size, place):
@@ -107,39 +108,39 @@ class Evaluator:
                 spanned = True
             pieces.append(piece)
             count, entries = count + len(piece), entries + len(piece.row)
-            self._afford(count, entries, place, spent=False)
-        self._part = parent
+            self._check_size(count, entries, place, spent=False)
+        self._summand = parent
         return algebra.side_by_side(pieces)
 
-    def _tagged(self, node: Node, source: Source, touched: Flags, parent: int | None) -> Columns:
+    def _numbered_summand(self, node: Node, source: Source, touched: Flags, parent: int | None) -> Columns:
         if source is not self._top:
             return self._node(node, source, touched)
-        self._part = number = len(self.parts)
-        self.parts.append(Part(node, parent))
+        self._summand = number = len(self.summands)
+        self.summands.append(Summand(node, parent))
         piece = self._node(node, source, touched)
-        return _with_part(piece, number)
+        return piece.in_summand(number)
 
     def _each_covariate(self, node: Node, source: Source, pieces: list[Columns]) -> Columns:
         if source is self._top and len(pieces) > 1:
-            self.parts += [Part(node, self._part, piece.labels[0].name) for piece in pieces]
-            pieces = [_with_part(piece, k) for k, piece in enumerate(pieces, len(self.parts) - len(pieces))]
+            self.summands += [Summand(node, self._summand, piece.labels[0].name) for piece in pieces]
+            pieces = [piece.in_summand(k) for k, piece in enumerate(pieces, len(self.summands) - len(pieces))]
         return algebra.side_by_side(pieces)
 
     def _product(self, left: Columns, right: Columns, sign: str, place: Place) -> Columns:
-        if _is_random(left) and _is_random(right):
+        if left.is_random and right.is_random:
             raise InputError("random effects cannot be multiplied", "Join them with '+'.", place)
         matches = Matches(left.row, right.row)
-        self._afford(len(left) * len(right), matches.count, place)
+        self._check_size(len(left) * len(right), matches.count, place)
         return algebra.product(left, right, matches, self.monomials, sign)
 
     def _random(self, phrase: Columns, name: str, place: Place) -> Columns:
-        if _is_random(phrase):
+        if phrase.is_random:
             raise InputError("random effects cannot be nested", "Join them with '+'.", place)
         if phrase.monomial.any():  # each animal has its own slope
-            labels = [Label(f"random({label.name})", label.parts, INDIVIDUAL) for label in phrase.labels]
+            labels = [Label(f"random({label.name})", label.summands, INDIVIDUAL) for label in phrase.labels]
         else:
             self._group_effects += 1
-            labels = [Label(name, label.parts, self._group_effects) for label in phrase.labels]
+            labels = [Label(name, label.summands, self._group_effects) for label in phrase.labels]
         return replace(phrase, labels=tuple(labels))
 
     def _term(self, term: Term, source: Source, touched: Flags) -> Columns:
@@ -154,10 +155,14 @@ class Evaluator:
             return self._factor(meaning.name, term, source, Axis(levels, values))
         if meaning == "x":
             covariates = self.scope.covariates(term, source)
-            self._afford(len(covariates), len(covariates) * self.space.size, place)
-            return self._each_covariate(term, source, [self._bare(*item, place, touched) for item in covariates])
+            self._check_size(len(covariates), len(covariates) * self.space.size, place)
+            return self._each_covariate(
+                term, source, [self._along_its_factor(*item, place, touched) for item in covariates]
+            )
         if meaning == "xind":
-            return self._individual_covariates(term, source)
+            numbers = self._individual_numbers(term, source)
+            self._check_size(len(numbers), len(numbers) * self.space.size, place)
+            return individual(numbers, self.scope.spec.sampling.covariates, self.space.size, self.monomials)
         if meaning in ("i", "ind", "firste", "nexte", "others"):
             if term.levels:
                 raise InputError(f"'{term.name}' takes no list", "Remove the brackets after it.", place)
@@ -165,7 +170,7 @@ class Evaluator:
         return self._factor(meaning, term, source, axis(meaning, self.space, self.scope.spec.sampling, place))
 
     def _single(self, keyword: str, place: Place, touched: Flags) -> Columns:
-        self._afford(1, self.space.size, place)
+        self._check_size(1, self.space.size, place)
         rows = ~touched if keyword == "others" else np.ones(self.space.size, dtype=bool)
         if keyword == "others":
             self.others |= rows
@@ -186,7 +191,7 @@ class Evaluator:
         matches = Matches(factor.values, numbers)
         cells = self.space.cells
         others = np.arange(0, self.space.size, cells) if factor.by_cell else np.arange(cells)
-        self._afford(len(levels), matches.count * len(others), source.place(term.start, term.end))
+        self._check_size(len(levels), matches.count * len(others), source.place(term.start, term.end))
         index, listed = matches.pairs()
         if factor.by_cell:
             rows, column = np.add.outer(others, index), np.tile(columns[listed], len(others))
@@ -199,7 +204,7 @@ class Evaluator:
         place = source.place(term.start, term.end)
         own = Levels(f"column of '{term.name}'", range(1, len(inner) + 1))
         levels = listed_levels(term, source, own, self.remarks.warn)
-        if term.levels and _is_random(inner):
+        if term.levels and inner.is_random:
             raise InputError("a random effect cannot be picked from a shortcut", "Write it out.", place)
         labels = []
         for label, numbers in levels:
@@ -213,36 +218,27 @@ class Evaluator:
         listed, columns = _flat(levels)
         self._work += 10 * len(listed)
         matches = Matches(inner.column + 1, listed)
-        self._afford(len(labels), matches.count, place)
+        self._check_size(len(labels), matches.count, place)
         entry, index = matches.pairs()
         return replace(inner.where(entry), labels=tuple(labels), column=columns[index]).merged()
-
-    def _individual_covariates(self, term: Term, source: Source) -> Columns:
-        numbers = self._individual_numbers(term, source)
-        size, names = self.space.size, self.scope.spec.sampling.covariates
-        self._afford(len(numbers), len(numbers) * size, source.place(term.start, term.end))
-        columns = np.repeat(np.arange(len(numbers)), size)
-        result = Columns.indicators(
-            [f"xind({names[k]})" for k in numbers], np.tile(np.arange(size), len(numbers)), columns
-        )
-        return replace(result, monomial=np.array([self.monomials.number((k,)) for k in numbers])[columns])
 
     def _individual_numbers(self, term: Term, source: Source) -> list[int]:
         return listed_numbers(term, source, self.scope.spec.sampling.covariates, "individual covariate")
 
     def _scaled(self, node: Operation, source: Source, touched: Flags) -> Columns:
         place = source.place(node.start, node.end)
-        result, text = self._node(node.operands[0], source, touched), _text(node.operands[0], source)
+        result, text = self._node(node.operands[0], source, touched), node_text(node.operands[0], source)
         for operand in node.operands[1:]:
-            if _is_random(result):
+            if result.is_random:
                 raise InputError("a random effect cannot stand before '*'", "Write [t*x(1)].ind.", place)
             term, home = self._covariate_term(operand, source)
             if term.keyword == "xind":
-                result = self._time_varying(result, text, term, home, place)
+                numbers = self._individual_numbers(term, home)
+                result = time_varying(result, text, node_text(term, home), numbers, self.monomials, place)
                 continue
             covariates = self.scope.covariates(term, home)
-            self._afford(len(covariates), len(covariates) * len(result.row), place)
-            result = self._each_covariate(node, source, [_weighted(result, text, *item, place) for item in covariates])
+            self._check_size(len(covariates), len(covariates) * len(result.row), place)
+            result = self._each_covariate(node, source, [weighted(result, text, *item, place) for item in covariates])
         return result
 
     def _covariate_term(self, node: Node, source: Source) -> tuple[Term, Source]:
@@ -255,71 +251,16 @@ class Evaluator:
         remedy = "For an interaction write '.', as in g.t; for a covariate, t*x(1)."
         raise InputError("only a covariate can follow '*'", remedy, source.place(node.start, node.end))
 
-    def _time_varying(self, left: Columns, text: str, term: Term, source: Source, place: Place) -> Columns:
-        """`t*xind(1_6)`: one slope, on another individual covariate at each level."""
-        numbers = self._individual_numbers(term, source)
-        if len(numbers) != len(left):
-            problem = f"'{text}' has {len(left)} levels, and {len(numbers)} individual covariates follow '*'"
-            raise InputError(problem, "List one covariate per level; for a slope per level, use '.'.", place)
-        monomials = np.array([self.monomials.number((k,)) for k in numbers])[left.column]
-        left = replace(left, monomial=self.monomials.multiply(left.monomial, monomials))
-        return _weighted(left, text, _text(term, source), Covariate("", (1.0,) * len(left)), place)
-
-    def _bare(self, name: str, covariate: Covariate, place: Place, touched: Flags) -> Columns:
-        along = parse_sentence(covariate.along or Source(self._fitting_factor(name, covariate, place)))
-        levels = self._node(along.root, along.source, touched)
-        return _weighted(levels, _text(along.root, along.source), name, covariate, place)
-
-    def _fitting_factor(self, name: str, covariate: Covariate, place: Place) -> str:
-        layout, count = self.space.layout, len(covariate.values)
-        sizes = {"t": layout.times, "a": layout.ages, "g": layout.groups}
-        for keyword, size in sizes.items():
-            if size == count:
-                self.remarks.note(f"{name} is read as {keyword}*{name}")
-                return keyword
-        problem = f"{name} has {count} values, but the levels here are " + ", ".join(
-            f"{keyword}: {size}" for keyword, size in sizes.items()
-        )
-        remedy = f"Say which levels the values belong to, as in a(14_24)*{name}, or give the covariate an `along`."
-        raise InputError(problem, remedy, place)
-
-
-def _weighted(levels: Columns, text: str, name: str, covariate: Covariate, place: Place) -> Columns:
-    """The matrix product of the columns with the covariate."""
-    count = len(covariate.values)
-    if len(levels) != count:
-        problem = f"'{text}' has {len(levels)} levels, but {name} has {count} values"
-        remedy = f"Give one value per level, or list {count} levels, as in t(2_{count + 1})*{name}."
-        raise InputError(problem, remedy, place)
-    parts = tuple({part for label in levels.labels for part in label.parts})
-    label = Label(algebra.shorten(f"{text}*{name}"), parts)
-    values = levels.value * np.array(covariate.values)[levels.column]
-    return Columns((label,), levels.row, np.zeros_like(levels.row), levels.monomial, values).merged()
-
-
-def _with_part(columns: Columns, number: int) -> Columns:
-    return replace(
-        columns, labels=tuple(Label(name, (*parts, number), effect) for name, parts, effect in columns.labels)
-    )
-
-
-def _is_random(columns: Columns) -> bool:
-    return any(label.effect != FIXED for label in columns.labels)
+    def _along_its_factor(self, name: str, covariate: Covariate, place: Place, touched: Flags) -> Columns:
+        """`x(1)` with no factor before it."""
+        if (source := covariate.along) is None:
+            source = Source(matching_factor(self.space.layout, name, covariate, place))
+            self.remarks.note(f"{name} is read as {source.text}*{name}")
+        along = parse_sentence(source).root
+        return weighted(self._node(along, source, touched), node_text(along, source), name, covariate, place)
 
 
 def _flat(levels: Sequence[tuple[str, list[int]]]) -> tuple[Integers, Integers]:
     """Every number in the list, and the column that it goes to."""
     numbers = np.array([number for _, pooled in levels for number in pooled], dtype=np.int64)
     return numbers, np.repeat(np.arange(len(levels)), [len(pooled) for _, pooled in levels])
-
-
-def _text(node: Node, source: Source) -> str:
-    """A node's own text. Positions leave out square brackets, so those cut off at either end are restored."""
-    text = " ".join(source.text[node.start : node.end].split())
-    if isinstance(node, Term) or node.operator == "random":
-        return text
-    depth = lowest = 0
-    for sign in text:
-        depth += (sign in "[{") - (sign in "]}")
-        lowest = min(lowest, depth)
-    return "[" * (1 - lowest) + text + "]" * (1 + depth - lowest)
