@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from esurge_py import limits
-from esurge_py.data.grid import CHECK_FILE, Grid, Reading
+from esurge_py.data.cells.grid import CHECK_FILE, Grid, Reading
 from esurge_py.data.histories import NOT_VISITED
 from esurge_py.errors import InputError, Place
 

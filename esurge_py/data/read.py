@@ -6,16 +6,16 @@ from itertools import islice
 from pathlib import Path
 
 from esurge_py import limits
-from esurge_py.data import layout, mark
-from esurge_py.data.grid import CHECK_FILE, Grid, Reading
-from esurge_py.data.header import Header
+from esurge_py.data.assembly.records import finished
+from esurge_py.data.cells import mark, table
+from esurge_py.data.cells.grid import CHECK_FILE, Grid, Reading
+from esurge_py.data.cells.header import Header
+from esurge_py.data.cells.margins import check_labelled_rows
 from esurge_py.data.histories import Histories
-from esurge_py.data.long import is_long, read_long
-from esurge_py.data.margins import check_labelled_rows
+from esurge_py.data.layout.long import is_long, read_long
+from esurge_py.data.layout.positional import read_positional
+from esurge_py.data.layout.wide import read_wide
 from esurge_py.data.options import FORMATS, DataOptions
-from esurge_py.data.positional import read_positional
-from esurge_py.data.records import finished
-from esurge_py.data.wide import read_wide
 from esurge_py.errors import InputError, Place, suggestion
 from esurge_py.files.sheets import Workbook, count_sheets, is_workbook
 from esurge_py.files.tables import find_delimiter, text_lines
@@ -57,8 +57,8 @@ def read_histories(
 def _read_workbook(content: bytes, reading: Reading) -> Histories:
     sheet = reading.options.sheet
     try:
-        table = layout.split_table(Workbook(content, reading.file).rows(sheet), reading)
-        return finished(_read_table(*table, reading, {}), reading)
+        cells = table.split_table(Workbook(content, reading.file).rows(sheet), reading)
+        return finished(_read_table(*cells, reading, {}), reading)
     except InputError as error:
         if sheet is not None or count_sheets(content) < 2:
             raise
@@ -75,16 +75,16 @@ def _read_text(text: str, reading: Reading) -> Histories:
         text, comments = mark.without_comments(text, reading)
     mark.refuse_summaries(text[:_HEAD], reading)
     filled = (line for line in map(str.strip, text_lines(text)) if line and line[0] != "#")
-    lines = list(islice(filled, layout.SAMPLE_ROWS))
+    lines = list(islice(filled, table.SAMPLE_ROWS))
     named = reading.options.format
-    if named == "biomeco" or (named is None and layout.looks_like_biomeco(lines)):
-        return read_positional(layout.biomeco_grid(text, reading), reading, comments, counted=True)
+    if named == "biomeco" or (named is None and table.looks_like_biomeco(lines)):
+        return read_positional(table.biomeco_grid(text, reading), reading, comments, counted=True)
     if named == "mark" or (named is None and mark.looks_like_mark(lines)):
         return read_positional(mark.mark_grid(text, reading), reading, comments, counted=True)
     text, delimiter = find_delimiter(text)
-    if layout.is_spaced(lines, delimiter, reading):
+    if table.is_spaced(lines, delimiter, reading):
         delimiter = None
-    return _read_table(*layout.text_table(text, delimiter, reading), reading, comments)
+    return _read_table(*table.text_table(text, delimiter, reading), reading, comments)
 
 
 def _read_table(header: Header | None, grid: Grid, reading: Reading, comments: dict[int, str]) -> Histories:

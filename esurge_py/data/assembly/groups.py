@@ -8,7 +8,7 @@ from unicodedata import normalize
 import numpy as np
 
 from esurge_py import limits
-from esurge_py.data.grid import Column, Reading
+from esurge_py.data.cells.grid import Column, Reading
 from esurge_py.data.histories import Histories
 from esurge_py.errors import InputError, Place, suggestion
 from esurge_py.files.tables import parse_number

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 from statistics import median_high
 
-from esurge_py.data.grid import Reading
+from esurge_py.data.cells.grid import Reading
 from esurge_py.errors import InputError, Place, suggestion
 from esurge_py.files.tables import Row, cell_place, parse_number
 

@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from esurge_py import limits
+from esurge_py.data.assembly.groups import column_groups, declared_groups
+from esurge_py.data.assembly.records import one_animal_per_row, with_counts
+from esurge_py.data.cells.grid import Column, Grid, Reading, is_count
+from esurge_py.data.cells.margins import check_row_numbers, check_total_row, is_row_numbers
 from esurge_py.data.codes import packed_symbols, spread_symbols
-from esurge_py.data.grid import Column, Grid, Reading, is_count
-from esurge_py.data.groups import column_groups, declared_groups
 from esurge_py.data.histories import Histories
-from esurge_py.data.margins import check_row_numbers, check_total_row, is_row_numbers
-from esurge_py.data.records import one_animal_per_row, with_counts
 from esurge_py.errors import InputError
 from esurge_py.files.tables import parse_number
 

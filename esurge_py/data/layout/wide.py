@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from esurge_py.data.assembly.groups import column_groups, declared_groups, factor_groups
+from esurge_py.data.assembly.records import one_animal_per_row, with_counts
+from esurge_py.data.cells.grid import Grid, Reading, is_count
+from esurge_py.data.cells.header import Header, bare
+from esurge_py.data.cells.margins import check_row_numbers, check_total_column, check_total_row
 from esurge_py.data.codes import packed_symbols, spread_symbols
-from esurge_py.data.grid import Grid, Reading, is_count
-from esurge_py.data.groups import column_groups, declared_groups, factor_groups
-from esurge_py.data.header import Header, bare
 from esurge_py.data.histories import Histories
-from esurge_py.data.margins import check_row_numbers, check_total_column, check_total_row
-from esurge_py.data.records import one_animal_per_row, with_counts
-from esurge_py.data.series import check_unused, in_order
+from esurge_py.data.layout.series import check_unused, in_order
 from esurge_py.errors import InputError
 from esurge_py.files.tables import MISSING
 from esurge_py.files.text import plain

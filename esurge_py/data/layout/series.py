@@ -8,11 +8,11 @@ from itertools import count, pairwise, takewhile
 
 import numpy as np
 
+from esurge_py.data.cells.grid import Column, Grid, Reading
+from esurge_py.data.cells.header import USUAL_NAMES, YEARS, Header, bare, heading_numbers, label_number
+from esurge_py.data.cells.margins import is_row_numbers
 from esurge_py.data.codes import is_event_code
-from esurge_py.data.grid import Column, Grid, Reading
-from esurge_py.data.header import USUAL_NAMES, YEARS, Header, bare, heading_numbers, label_number
 from esurge_py.data.histories import Histories
-from esurge_py.data.margins import is_row_numbers
 from esurge_py.errors import InputError, some_of
 
 _ATTRIBUTES = ("sex", "sexe", "sexo", "gender", "male", "female", "age", "adult", "group", "site", "treatment")

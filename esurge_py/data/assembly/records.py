@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from esurge_py.data.assembly.live_dead import decode_pairs, look_like_pairs
+from esurge_py.data.cells.grid import CHECK_FILE, Reading
 from esurge_py.data.codes import Symbols, decode_events
-from esurge_py.data.grid import CHECK_FILE, Reading
 from esurge_py.data.histories import NOT_VISITED, Histories
-from esurge_py.data.live_dead import decode_pairs, look_like_pairs
 from esurge_py.errors import InputError
 
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from esurge_py.data.grid import Column, Grid, Reading
-from esurge_py.data.header import Header, bare
+from esurge_py.data.cells.grid import Column, Grid, Reading
+from esurge_py.data.cells.header import Header, bare
 from esurge_py.data.histories import Histories
 from esurge_py.errors import InputError
 from esurge_py.files.tables import parse_number

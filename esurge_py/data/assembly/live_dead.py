@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from esurge_py.data.cells.grid import Reading
 from esurge_py.data.codes import LETTER_CODES, Symbols, decode_events
-from esurge_py.data.grid import Reading
 from esurge_py.errors import InputError
 
 _TELLING_RECOVERIES = 20

@@ -6,9 +6,9 @@ from collections.abc import Iterable, Iterator
 from itertools import chain, islice
 
 from esurge_py import limits
+from esurge_py.data.cells.grid import CHECK_FILE, Grid, RawRow, Reading, clean, gather
+from esurge_py.data.cells.header import USUAL_NAMES, Header, bare, is_code_like, is_known_heading, locate_header
 from esurge_py.data.codes import limit_occasions
-from esurge_py.data.grid import CHECK_FILE, Grid, RawRow, Reading, clean, gather
-from esurge_py.data.header import USUAL_NAMES, Header, bare, is_code_like, is_known_heading, locate_header
 from esurge_py.errors import InputError, Place
 from esurge_py.files.tables import Row, cell_place, delimited_rows, text_lines, tidy
 

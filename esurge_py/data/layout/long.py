@@ -7,14 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from esurge_py import limits
+from esurge_py.data.assembly.groups import column_groups, factor_groups
+from esurge_py.data.assembly.records import from_events, with_counts
+from esurge_py.data.cells.grid import CHECK_FILE, Column, Grid, Reading
+from esurge_py.data.cells.header import Header, bare
 from esurge_py.data.codes import LETTER_CODES, Symbols, decode_events, limit_occasions, spread_symbols
-from esurge_py.data.grid import CHECK_FILE, Column, Grid, Reading
-from esurge_py.data.groups import column_groups, factor_groups
-from esurge_py.data.header import Header, bare
 from esurge_py.data.histories import NOT_VISITED, Histories
-from esurge_py.data.records import from_events, with_counts
-from esurge_py.data.series import share_of_codes
-from esurge_py.data.wide import covariate_columns, group_columns, removals
+from esurge_py.data.layout.series import share_of_codes
+from esurge_py.data.layout.wide import covariate_columns, group_columns, removals
 from esurge_py.errors import InputError, Place
 from esurge_py.files.tables import parse_number
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from itertools import chain, islice
 
 from esurge_py import limits
-from esurge_py.data.grid import CHECK_FILE, Grid, RawRow, Reading, gather
+from esurge_py.data.cells.grid import CHECK_FILE, Grid, RawRow, Reading, gather
 from esurge_py.errors import InputError, Place
 from esurge_py.files.tables import text_lines
 from esurge_py.files.text import plain
