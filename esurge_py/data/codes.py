@@ -10,15 +10,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from esurge_py import limits
-from esurge_py.data.cells.grid import CHECK_FILE, Grid, Reading
+from esurge_py.data.cells.grid import Grid
 from esurge_py.data.histories import NOT_VISITED
+from esurge_py.data.options import CHECK_FILE, Reading
 from esurge_py.errors import InputError, Place
 
 LETTER_CODES = ("0", *ascii_uppercase)
 
 _WHOLE = re.compile(r"([0-9]{1,9})([.,]0{1,2})?")
 _SCIENTIFIC = re.compile(r"[0-9]([.,][0-9]+)?[eE]\+[0-9]+")
-_EXCEL_TEXT = re.compile(r"""^(?:'|=")|"$""")
+EXCEL_TEXT = re.compile(r"""^(?:'|=")|"$""")
 _LIST_CODES = 'List each event\'s code under [structure], as in codes = ["0", "A", "B"].'
 _FORMAT_AS_TEXT = (
     "Go back to the original file, and import that column into Excel as Text, or use a column per occasion."
@@ -56,7 +57,7 @@ def packed_symbols(grid: Grid, column: int, reading: Reading) -> Symbols:
     """Histories written as one word each, a character per occasion."""
     words = grid.columns[column]
     if any("'" in word or '"' in word for word in words.values):
-        words = words.mapped(lambda word: _EXCEL_TEXT.sub("", word))
+        words = words.mapped(lambda word: EXCEL_TEXT.sub("", word))
 
     def place(row: int, occasion: int | None = None) -> Place:
         word = words.values[words.index[row]]
@@ -87,11 +88,11 @@ def _check_lengths(
     if "+" in joined and (word := next(filter(_SCIENTIFIC.fullmatch, words), None)):
         problem = "Excel has turned this history into a number and lost some of its digits"
         raise InputError(problem, _FORMAT_AS_TEXT, place(word))
-    if all(word.endswith((".0", ",0")) for word in words) and not reading.options.occasions:
+    if all(word.endswith((".0", ",0")) for word in words) and not reading.options.occasion_count:
         problem = "the histories were saved as decimal numbers, which loses their leading zeros"
         raise InputError(problem, _FORMAT_AS_TEXT, place(words[0]))
     lengths = set(map(len, words))
-    longest = max(*lengths, reading.options.occasions or 0)
+    longest = max(*lengths, reading.options.occasion_count or 0)
     if min(lengths) == longest or (len(lengths) == 1 and not joined.isdigit()):
         return
     short = [word for word in words if len(word) < longest]

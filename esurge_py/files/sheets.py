@@ -24,15 +24,6 @@ def is_workbook(content: bytes) -> bool:
     return content.startswith((XLSX_SIGNATURE, XLS_SIGNATURE))
 
 
-def count_sheets(content: bytes) -> int:
-    """How many sheets a .xlsx file has, without unpacking any; 0 for any other file."""
-    try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            return sum("worksheets/" in name and name.endswith(".xml") for name in archive.namelist())
-    except (zipfile.BadZipFile, ValueError, NotImplementedError):
-        return 0
-
-
 class Workbook:
     """A .xlsx or .xls file, opened once for any number of its sheets."""
 
@@ -46,24 +37,24 @@ class Workbook:
         """The sheet's name as the workbook spells it."""
         return next((name for name in self._visible if name.strip().casefold() == sheet.strip().casefold()), None)
 
-    def rows(self, sheet: str | None = None) -> Iterator[tuple[int, list[str]]]:
+    def rows(self, sheet: str | None = None, *, trimmed: bool = True) -> Iterator[tuple[int, list[str]]]:
         """The number and cells of each row that is not blank, from `sheet` or the first visible one with any."""
         with _readable(self._file):
-            for name in self._chosen(sheet):
+            for name in self.sheets(sheet):
                 found = False
-                for row in _filled(self._read(name), self._file):
+                for number, cells in _filled(self._read(name), self._file):
                     found = True
-                    yield row
+                    yield number, list(map(str.strip, cells)) if trimmed else cells
                 if found:
                     return
 
-    def _chosen(self, sheet: str | None) -> list[str]:
+    def sheets(self, sheet: str | None = None) -> list[str]:
+        """The visible sheets, or the one that is asked for."""
         if sheet is None:
             return [name for name, shown in self._visible.items() if shown]
         if (name := self.find(sheet)) is None:
-            raise InputError(
-                f"the workbook has no sheet '{sheet}'", suggestion(sheet, self._visible), Place(self._file)
-            )
+            remedy = suggestion(sheet, self._visible)
+            raise InputError(f"the workbook has no sheet '{sheet}'", remedy, Place(self._file))
         return [name]
 
 
@@ -147,4 +138,4 @@ def _text(value: Any) -> str:
         return str(int(value)) if value == int(value) else repr(value)
     if isinstance(value, datetime.datetime):
         return value.isoformat(" ").removesuffix(" 00:00:00")
-    return str(value).strip()
+    return "" if str(value).isspace() else str(value)

@@ -3,6 +3,7 @@
 import csv
 import math
 import re
+import unicodedata
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,7 +14,7 @@ from typing import NamedTuple
 from esurge_py.errors import InputError, Place
 from esurge_py.files.cells import from_csv_text
 from esurge_py.files.sheets import Workbook, is_workbook
-from esurge_py.files.text import decode, plain, read_bytes
+from esurge_py.files.text import WINDOWS_CODE_PAGE, decode, detect_encoding, narrow, plain, read_bytes
 
 DELIMITERS = "|\t;,"  # in order of preference: each is likelier than the last to occur inside a cell
 MISSING = frozenset({"", ".", "-", "?", "na", "n/a", "#n/a", "nan", "null"})
@@ -25,6 +26,7 @@ _DECLARED = re.compile(r'\s*"?sep=(.)"?[,;\t ]*$', re.IGNORECASE | re.MULTILINE)
 _ENCLOSED = re.compile(r'"[^"]*"|\([^()]*\)')
 _COMMENT_LINE = re.compile(r"^[ \t]*#.*", re.MULTILINE)
 _NUMBER = re.compile(r"[+-]?([0-9]+([.,][0-9]*)?|[.,][0-9]+)([eE][+-]?[0-9]+)?")
+_UNIT = re.compile(r"-|\(.*\)|\[.*\]|[kmc][gm]|g|%|")
 _THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 
 
@@ -43,6 +45,7 @@ class Table:
     file: str
     rows: tuple[Row, ...]
     decimal_comma: bool  # `1,250` is known to mean 1.25
+    western: bool = False  # the text was not Unicode, and was taken to be in the Western code page
 
     def split_header(self, *names: str) -> tuple[Row, tuple[Row, ...]]:
         """The header, and the rows under it. Any title above is skipped.
@@ -79,18 +82,26 @@ class Table:
         return cell_place(self.file, row.line, row.cells, column)
 
 
-def read_table(path: Path, *, sheet: str | None = None) -> Table:
-    """Read a table of any kind; the kind is told from the content."""
-    content, file, delimiter = read_bytes(path), str(path), None
+def read_table(path: Path, *, sheet: str | None = None, heading: str = "", encoding: str | None = None) -> Table:
+    """Read a table of any kind; the kind is told from the content. A sheet that has the `heading` is preferred."""
+    content, file, delimiter, western = read_bytes(path), str(path), None, False
     if is_workbook(content):
-        raw = Workbook(content, file).rows(sheet)
+        book = Workbook(content, file)
+        having = (name for name in book.sheets(sheet) if heading and _has_heading(book.rows(name), heading))
+        raw = book.rows(next(having, sheet))
     else:
-        text, delimiter = find_delimiter(_COMMENT_LINE.sub("", decode(content, file)))
+        western = detect_encoding(content) == WINDOWS_CODE_PAGE
+        text = decode(content, file, encoding if western else None)
+        text, delimiter = find_delimiter(_COMMENT_LINE.sub("", unicodedata.normalize("NFC", text)))
         raw = delimited_rows(text, delimiter or "\t", file)
     tidied = (Row(line, tidy(cells)) for line, cells in raw)
     rows = tuple(row for row in tidied if row.cells and not row.cells[0].startswith("#"))
     cells = chain.from_iterable(row.cells for row in rows)
-    return Table(file, rows, delimiter == ";" or shows_decimal_comma(cells))
+    return Table(file, rows, delimiter == ";" or shows_decimal_comma(cells), western and not encoding)
+
+
+def _has_heading(rows: Iterator[tuple[int, list[str]]], heading: str) -> bool:
+    return any(heading in map(str.casefold, cells) for _, cells in islice(rows, _SAMPLE_LINES))
 
 
 def tidy(cells: Iterable[str]) -> tuple[str, ...]:
@@ -99,6 +110,11 @@ def tidy(cells: Iterable[str]) -> tuple[str, ...]:
     while kept and not kept[-1]:
         kept.pop()
     return tuple(kept)
+
+
+def is_units(cells: Iterable[str]) -> bool:
+    """Whether a row that follows the header only gives the columns' units."""
+    return all(map(_UNIT.fullmatch, cells))
 
 
 def cell_place(file: str, line: int, cells: Iterable[str], column: int | None = None) -> Place:
@@ -164,7 +180,7 @@ def delimited_rows(text: str, delimiter: str, file: str) -> Iterator[tuple[int, 
 
 def parse_number(text: str, decimal_comma: bool = False) -> float | None:
     """The finite number in `text`, or None. `1,5` is always 1.5, but `1,500` only with `decimal_comma`."""
-    text = plain(text).strip()
+    text = text.strip() if text.isascii() else plain(narrow(text)).strip()
     if not _NUMBER.fullmatch(text) or ("," in text and not decimal_comma and may_be_thousands(text)):
         return None
     value = float(text.replace(",", "."))

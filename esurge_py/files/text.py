@@ -1,7 +1,9 @@
 """The one place that turns a user's file into text."""
 
 import codecs
+import re
 import stat
+import unicodedata
 from pathlib import Path
 
 from esurge_py import limits
@@ -36,6 +38,8 @@ _NOT_TEXT = {
 _CONTROLS = frozenset(map(chr, range(32))) - frozenset("\t\n\v\f\r")
 _SAMPLE = 4096
 _SAVE_AS_TEXT = "Save it as plain text in UTF-8."
+_FENCE = re.compile(r"^[ \t]*```.*", re.MULTILINE)
+_NARROW = {0xFEE0 + point: point for point in range(0x21, 0x7F)}
 _PLAIN = str.maketrans(
     dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2015\u2212\ufe63\uff0d", "-")
     | dict.fromkeys("\u2018\u2019\u201a\u201b", "'")
@@ -53,6 +57,16 @@ def read_text(path: Path, limit: int = limits.DEFINITION_BYTES, encoding: str | 
 def plain(text: str) -> str:
     """Typographic dashes, quotes, stars and spaces as their ASCII forms. Positions do not move."""
     return text if text.isascii() else text.translate(_PLAIN)
+
+
+def narrow(text: str) -> str:
+    """The full-width letters and digits of East Asian keyboards as their ASCII forms."""
+    return text if text.isascii() else text.translate(_NARROW)
+
+
+def fold(text: str) -> str:
+    """What is left of a name when letter case, spacing and typography do not count."""
+    return " ".join((text if text.isascii() else plain(unicodedata.normalize("NFKC", text))).casefold().split())
 
 
 def read_bytes(path: Path, limit: int = limits.DEFINITION_BYTES) -> bytes:
@@ -83,7 +97,7 @@ def decode(content: bytes, file: str = "", encoding: str | None = None) -> str:
     if not name.lower().startswith(("utf-16", "utf-32")) or len(content) % 2:
         content = content.removesuffix(b"\x1a")
     try:
-        text = content.decode(name)
+        text = content.decode(name, "esurge-western" if name == "utf-8" and not encoding else "strict")
     except LookupError:
         remedy = "Use a name such as utf-8, utf-16, cp1250 or cp1252."
         raise InputError(f"unknown encoding '{name}'", remedy, Place(file)) from None
@@ -98,11 +112,16 @@ def decode(content: bytes, file: str = "", encoding: str | None = None) -> str:
         raise InputError("this is not a text file", _SAVE_AS_TEXT, Place(file))
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    return text.replace("\ufeff", "")  # joined files have marks in the middle too
+    text = text.replace("\ufeff", "")  # joined files have marks in the middle too
+    return _FENCE.sub("", text) if text[:_SAMPLE].lstrip().startswith("```") else text  # copied from Markdown
 
 
 def detect_encoding(content: bytes, declared: str | None = None) -> str:
-    """The encoding `decode` uses. Text that is not Unicode is taken to be in the Western code page."""
+    """The encoding `decode` uses. Text that is not mostly Unicode is taken to be in the Western code page.
+
+    Code pages are not told apart, since a few names are too little to go by: charset-normalizer, offered
+    nine of them, decoded 15 of 25 project files with a short title in one of them correctly.
+    """
     for mark, name in _MARKS:
         if content.startswith(mark):
             return name
@@ -112,12 +131,27 @@ def detect_encoding(content: bytes, declared: str | None = None) -> str:
     first, second, third, fourth = (2 * lane.count(0) > len(lane) for lane in lanes)
     if wide := _ZERO_BYTES.get((first, second, third, fourth)):
         return wide
-    try:
-        if not content.isascii():
-            content.decode("utf-8")
-    except UnicodeDecodeError:
-        return WINDOWS_CODE_PAGE
-    return "utf-8"
+    if content.isascii():
+        return "utf-8"
+    text = content.decode("utf-8", "replace")
+    invalid = text.count("\ufffd") - content.count("\ufffd".encode())
+    return WINDOWS_CODE_PAGE if invalid and 2 * invalid >= len(text) - len(text.encode("ascii", "ignore")) else "utf-8"
+
+
+def code_page_warning(file: str, example: str) -> str:
+    return (
+        f"{file}: the file is not Unicode, and is read in the Western Windows code page; if {example[:60]} looks "
+        'wrong, save it as UTF-8, or give its encoding under [data], as in encoding = "cp1250"'
+    )
+
+
+def _western(error: UnicodeError) -> tuple[str, int]:
+    """A letter that was added to a UTF-8 file in a Western Windows program."""
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode(WINDOWS_CODE_PAGE), error.end
+
+
+codecs.register_error("esurge-western", _western)
 
 
 def _undecodable(error: ValueError, name: str) -> str:

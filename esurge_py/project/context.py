@@ -17,7 +17,7 @@ class Context:
     def __init__(self, path: Path) -> None:
         self.toml = TomlFile(path)
         self.tables = validate(self.toml)
-        self.warnings: list[str] = []
+        self.warnings = list(self.toml.warnings)
         self._read: dict[tuple[str, object], Any] = {}
 
     def warn(self, problem: str, *key: str | int) -> None:

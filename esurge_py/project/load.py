@@ -9,7 +9,7 @@ from esurge_py.data.options import DataOptions
 from esurge_py.errors import InputError, Place, Source
 from esurge_py.project.context import Context
 from esurge_py.project.entries import table_entries
-from esurge_py.project.model_list import list_entries
+from esurge_py.project.model_list import Remarks, list_entries
 from esurge_py.project.models import build_models
 from esurge_py.project.names import find_file, resolve
 from esurge_py.project.sampling import (
@@ -41,7 +41,8 @@ class Project:
     models: tuple[ModelSpec, ...]
     derived: dict[str, Source]
     warnings: tuple[str, ...]  # those of the data file among them
-    remarks: dict[str, dict[str, str]] = field(default_factory=dict)  # a model list's own columns: each model's cell
+    remarks: Remarks = field(default_factory=dict)  # a model list's own columns: each model's cell
+    xls: bool = False  # `fit` also writes .xls workbooks
 
     def select(self, names: Iterable[str]) -> tuple[ModelSpec, ...]:
         """These models, in the project's order; all for no names. A grid's name stands for its models."""
@@ -74,11 +75,12 @@ def load_planned(path: Path | str) -> tuple[Project, Context]:
 
 def _load(context: Context, data: Path | None, models: Path | None, planned: bool = False) -> Project:
     structures = Structures(context)
+    remarks: Remarks = {}
     if models is None:
         entries = table_entries(context, structures)
         structures.check_per_unit_time([entry.structure for entry in entries])
     else:
-        entries = list_entries(Path(models), structures.of(ModelTable(), ()))
+        entries, remarks = list_entries(Path(models), structures.of(ModelTable(), ()), context)
     data_path = planned_file(context) if planned else data_file(context) if data is None else Path(data)
     histories, codes = read_data(context, None if planned else data_path, entries)
     specs = build_models(context, entries, planned_sampling(context) if planned else build_sampling(context, histories))
@@ -92,6 +94,8 @@ def _load(context: Context, data: Path | None, models: Path | None, planned: boo
         models=specs,
         derived=context.phrases(context.tables.derived, "derived"),
         warnings=(*context.warnings, *(histories.warnings if histories else ())),
+        remarks=remarks,
+        xls=context.tables.fit.xls,
     )
 
 

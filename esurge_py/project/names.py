@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterable
 from pathlib import Path
+from unicodedata import normalize
 
 from esurge_py.errors import InputError, Place, suggestion
 
@@ -11,9 +12,6 @@ def find_name(name: str, known: Iterable[str]) -> str | None:
     folded = name.strip().casefold()
     alike = [item for item in known if item == name or item.casefold() == folded]
     return name if name in alike else alike[0] if len(alike) == 1 else None
-
-
-match = find_name
 
 
 def resolve(name: str, known: Collection[str], kind: str, place: Place) -> str:
@@ -61,5 +59,9 @@ def _in_any_case(path: Path) -> Path | None:
             return path
     except (OSError, ValueError):
         return None
-    name = find_name(path.name, files_in(path.parent))
-    return None if name is None else path.with_name(name)
+    names = {normalize("NFC", name): name for name in files_in(path.parent)}  # macOS stores accents apart
+    name = find_name(normalize("NFC", path.name), names)
+    return None if name is None else path.with_name(names[name])
+
+
+match = find_name

@@ -1,5 +1,6 @@
 """A project's [data] table: its histories, and what models need to know of them."""
 
+from functools import reduce
 from pathlib import Path
 
 import numpy as np
@@ -8,11 +9,13 @@ from msgspec.structs import replace
 from esurge_py import limits
 from esurge_py.data.histories import Histories
 from esurge_py.data.options import DataOptions
-from esurge_py.errors import InputError
+from esurge_py.errors import InputError, Place
+from esurge_py.language.gepat import ZERO
 from esurge_py.project.context import Context
 from esurge_py.project.entries import Entry
 from esurge_py.project.names import find_file, numbered
 from esurge_py.project.spec import Sampling
+from esurge_py.project.structure import Structure
 
 
 def data_options(context: Context) -> DataOptions:
@@ -32,32 +35,48 @@ def read_data(context: Context, path: Path | None, entries: list[Entry]) -> tupl
         if len(codes) != events:
             problem = f"`codes` has {len(codes)} codes, but the patterns have {events} events"
             raise context.error(problem, "Give one code for each, with 'not seen' first.", "structure", "codes")
-        context.check_distinct(codes, "structure", "codes")
+        context.check_distinct((codes[0] or "not seen", *codes[1:]), "structure", "codes")  # that one may be empty
     if path is None:
         return None, codes or tuple(map(str, range(events)))
     from esurge_py.data.read import read_histories
 
-    keep_unseen = context.tables.structure.conditioning in ("first occasion", "occupancy")
+    keep_unseen = context.tables.structure.conditioned_on == "first occasion"
     histories = read_histories(path, data_options(context), events=events, codes=codes, keep_unseen=keep_unseen)
     smallest = min(entries, key=lambda entry: len(entry.structure.events))
     if len(smallest.structure.events) < events:
         _check_events(histories, smallest)
+    if histories.live_dead and not context.tables.data.live_dead:
+        from esurge_py.data.cells.recoveries import NEEDS_RECOVERY
+
+        if not all(map(_has_dead_recovery, {id(entry.structure): entry.structure for entry in entries}.values())):
+            raise InputError(*NEEDS_RECOVERY, Place(str(path)))
     return histories, histories.codes
+
+
+def _has_dead_recovery(structure: Structure) -> bool:
+    """Whether an animal that gives the last event cannot be seen on the next occasion."""
+
+    def possible(block: str) -> np.ndarray:
+        patterns = [np.array(step.pattern.rows) != ZERO for step in structure.steps if step.block == block]
+        return reduce(np.matmul, patterns)
+
+    moves, events = possible("transition"), possible("event")
+    return not (events[:, -1] @ moves @ events)[1:].any()
 
 
 def _check_counts(context: Context) -> None:
     table = context.tables.data
-    groups = len(table.groups) if isinstance(table.groups, tuple) else table.groups
     for name, count, least, most in (
-        ("occasions", table.occasions, 2, limits.OCCASIONS),
-        ("groups", groups, 1, limits.GROUPS),
+        ("occasions", table.occasion_count, 2, limits.OCCASIONS),
+        ("groups", table.group_count, 1, limits.GROUPS),
     ):
         if count is not None:
             limits.enforce(name, count, most, "Check the number.", context.toml.place("data", name))
             if count < least:
                 raise context.error(f"there are too few {name}", f"Give {least} or more.", "data", name)
-    if isinstance(table.groups, tuple):
-        context.check_distinct(table.groups, "data", "groups")
+    for name in ("groups", "occasions", "clusters"):
+        if isinstance(names := getattr(table, name), tuple):
+            context.check_distinct(names, "data", name)
 
 
 def _check_events(histories: Histories, entry: Entry) -> None:
@@ -75,6 +94,7 @@ def sampling_of(histories: Histories) -> Sampling:
         factors=histories.factors,
         covariates=histories.covariate_names,
         occasion_names=histories.occasion_names,
+        live_dead=histories.live_dead,
     )
 
 
@@ -82,17 +102,35 @@ def build_sampling(context: Context, histories: Histories | None) -> Sampling:
     table = context.tables.data
     if histories is not None:
         sampling = sampling_of(histories)
-    elif table.occasions is not None:
+    elif table.occasion_count is not None:
         groups = table.groups if isinstance(table.groups, tuple) else numbered(table.groups or 1)
-        sampling = Sampling(occasions=table.occasions, groups=groups, covariates=table.covariates)
+        sampling = Sampling(
+            occasions=table.occasion_count,
+            groups=groups,
+            covariates=table.covariates,
+            occasion_names=table.listed("occasions"),
+        )
     else:
         remedy = 'Add file = "..." under [data]. To check a model without data, give `occasions` instead.'
         raise context.error("the project names no data file", remedy, "data")
-    intervals, group_count = sampling.occasions - 1, len(sampling.groups)
-    _check_length(context, "intervals", intervals, f"{sampling.occasions} occasions have {intervals} intervals")
+    group_count = len(sampling.groups)
     _check_length(context, "age_at_marking", group_count, f"the number of groups is {group_count}")
-    pairs = table.live_dead and histories is not None
-    return replace(sampling, intervals=table.intervals, age_at_marking=table.age_at_marking, live_dead=pairs)
+    return replace(sampling, intervals=_intervals(context, sampling.occasions), age_at_marking=table.age_at_marking)
+
+
+def _intervals(context: Context, occasions: int) -> tuple[float, ...] | None:
+    """With `seasons`, the intervals within them are 0, and `intervals` gives only those between them."""
+    visits, given = context.tables.data.seasons, context.tables.data.intervals
+    if visits is None:
+        _check_length(context, "intervals", occasions - 1, f"{occasions} occasions have {occasions - 1} intervals")
+        return given
+    if sum(visits) != occasions:
+        problem = f"`seasons` makes {sum(visits)} occasions, but the data have {occasions}"
+        raise context.error(problem, "Give the number of occasions in each season, as in [3, 3, 4].", "data", "seasons")
+    gaps = len(visits) - 1
+    _check_length(context, "intervals", gaps, f"{len(visits)} seasons have {gaps} intervals between them")
+    lengths = (*(given or (1.0,) * gaps), 0.0)
+    return tuple(x for count, gap in zip(visits, lengths, strict=True) for x in (*(0.0,) * (count - 1), gap))[:-1]
 
 
 def _check_length(context: Context, name: str, length: int, reason: str) -> None:

@@ -1,7 +1,12 @@
-"""A TOML file that knows where each of its keys and values was written."""
+"""A TOML file that knows where each of its keys and values was written.
+
+`tomllib` reads the values. The positions come from a scanner of our own, because no library keeps them: the items of
+tomlkit 0.15 have neither line nor offset, and it took 3.5 times the CPU time of this module on 1,000 models.
+"""
 
 import re
 import tomllib
+import unicodedata
 from bisect import bisect_right
 from collections.abc import Iterator
 from pathlib import Path
@@ -9,7 +14,7 @@ from typing import Any, NamedTuple
 
 from esurge_py import limits
 from esurge_py.errors import InputError, Place, Source
-from esurge_py.files.text import read_text
+from esurge_py.files.text import WINDOWS_CODE_PAGE, code_page_warning, decode, detect_encoding, read_bytes
 
 Key = tuple[str | int, ...]  # such as ("model", 0, "gemaco", "phi")
 
@@ -27,6 +32,8 @@ _TOKEN = re.compile(
     | [^ \t\n\#"'\[\]{}=,.]++ | .""",
     re.VERBOSE | re.DOTALL,
 )
+_WIDE_BLANK = re.compile("[\u00a0\u2007\u202f\u3000]")
+_ENCODING = re.compile(rb"""\bencoding[ \t]*=[ \t]*["']((?!utf)[\w-]+)""", re.IGNORECASE)
 # What TOML drops from the start of a string.
 _OPENING = re.compile(r'"""\n?(\\\s+)?|\'\'\'\n?|')
 _POSITION = re.compile(r"(.*) \(at (?:line (\d+), column (\d+)|end of document)\)", re.DOTALL)
@@ -34,7 +41,6 @@ _POSITION = re.compile(r"(.*) \(at (?:line (\d+), column (\d+)|end of document)\
 _SYNTAX_FAULTS = (
     (r"^[^#]*[“”„‘’«»]", "typographic quotes cannot enclose text", 'Retype them as plain quotes: "...".'),
     (r'^[^#\']*"[^"]*\\', "this backslash cannot be read", BACKSLASH_REMEDY),
-    (r"^[^#\"']*[\u00a0\u2007\u202f]", "this is a no-break space", "Retype it as a plain blank."),
     (r"^[^#\"']*[‐‑‒–—−]", "this is a typographic dash", "Retype it as a plain '-'."),
     (
         r"=\s*[-+]?\d+,\d+\s*(#|$)|^[^#\"']*(\d,0\d|\d\s*;)",
@@ -55,7 +61,7 @@ class _Span(NamedTuple):
 class TomlFile:
     def __init__(self, path: Path) -> None:
         self.path = path
-        self._text = read_text(path)
+        self._text, self.warnings = _read(path)
         self._line_starts = [0, *(match.end() for match in re.finditer("\n", self._text))]
         self._check_size()
         self.content = self._parse()
@@ -147,6 +153,18 @@ class TomlFile:
         return opened[0] if opened else last
 
 
+def _read(path: Path) -> tuple[str, list[str]]:
+    """The text, and a warning if its code page is a guess. That of the data, under `encoding`, holds here too."""
+    content = read_bytes(path)
+    legacy = detect_encoding(content) == WINDOWS_CODE_PAGE
+    declared = _ENCODING.search(content) if legacy else None
+    text = unicodedata.normalize("NFC", decode(content, str(path), declared[1].decode() if declared else None))
+    if _WIDE_BLANK.search(text):  # as copied from a web page; those between quotes are the user's
+        text = _TOKEN.sub(lambda token: token[0] if token[0][0] in "\"'" else _WIDE_BLANK.sub(" ", token[0]), text)
+    names = [token[0] for token in _tokens(text) if not token[0].isascii()] if legacy and not declared else []
+    return text, [code_page_warning(str(path), name) for name in names[:1]]
+
+
 def _remedy(reason: str) -> str:
     if "array" in reason:
         return "Separate the items of a list with commas, and close it with ']'."
@@ -163,7 +181,7 @@ def _tokens(text: str) -> Iterator[re.Match[str]]:
 
 
 class _Index:
-    """The spans of the keys and values of valid TOML, which neither tomllib nor tomlkit keeps."""
+    """The spans of the keys and values of valid TOML."""
 
     def __init__(self, text: str) -> None:
         self.keys: dict[Key, _Span] = {}

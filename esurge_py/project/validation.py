@@ -29,6 +29,7 @@ def _check_format(toml: TomlFile) -> None:
         remedy = f"Make `format = {FORMAT}` the first line. `esurge new` and `esurge import` write projects."
         raise InputError("the project file does not state its format", remedy, toml.place())
     number = toml.content[key]
+    number = _unquoted(number) if isinstance(number, str) else number
     if type(number) is int and number > FORMAT:
         problem = f"the project file has format {number}, and this version reads format {FORMAT}"
         raise InputError(problem, "Update esurge-py.", toml.place(key))
@@ -60,6 +61,10 @@ class _Walk:
         for choice in choices:
             if (converted := _scalar(value, choice)) is not None:
                 return converted
+        if isinstance(value, str) and key[-1] != "groups" and (bare := _unquoted(value)) is not None:
+            for choice in (*choices, *lists):
+                if _scalar(bare, choice) is not None:
+                    return self.value(bare, hint, key, written)
         # One item stands for a list of one, and [model] for [[model]].
         if lists and (_is_table(lists[0]) if isinstance(value, dict) else _scalar(value, lists[0]) is not None):
             return (self.value(value, lists[0], (*key, 0), written),)
@@ -83,6 +88,13 @@ class _Walk:
                 problem = f"{_heading(key)} has no `{name}`"
                 raise InputError(problem, f"Add `{name}`: {_describe(field.type)}.", self._toml.place(*key))
         return table(**values)
+
+
+def _unquoted(text: str) -> bool | int | float | None:
+    """The number, or true or false, that was put between quotes."""
+    if re.fullmatch(r"-?[0-9]{1,18}(\.[0-9]+)?", text):
+        return float(text) if "." in text else int(text)
+    return {"true": True, "false": False}.get(text.lower())
 
 
 @cache

@@ -90,30 +90,36 @@ def test_named_groups_set_the_order(read):
     assert read("H: S:m S:f\n11 2 0\n01 0 1\n", groups=("f", "m")).groups.tolist() == [1, 0]
 
 
-def test_values_that_differ_in_case_are_reported(read):
-    histories = read("ch,gene\n11,Aa\n01,AA\n", group_by=("gene",))
-    assert histories.group_names == ("AA", "Aa")
-    assert "letter case" in histories.warnings[0]
+def test_spellings_of_one_group_are_merged_and_reported(read, animals):
+    text = "ch,sex\n11,f\n01,F\n10,F \n11,M.\n11,M\n10,M\n"
+    histories = read(text, group_by=("sex",))
+    assert animals(histories) == {"11 F": 1, "01 F": 1, "10 F": 1, "11 M": 2, "10 M": 1}
+    assert all(words in histories.warnings[0] for words in ("merged", "'f' with 'F'", "'F ' with 'F'"))
+    assert read(text, group_by=("sex",), groups=("F", "f", "M")).groups.tolist() == [1, 0, 0, 2, 2, 2]
+
+
+def test_genotypes_stay_apart(read):
+    assert read("ch,gene\n11,Aa\n01,AA\n10,aa\n", group_by=("gene",)).group_names == ("AA", "Aa", "aa")
 
 
 def test_accents_composed_in_two_ways_are_one_group(read):
     assert read("ch,group\n11,m\u00e2le\n01,ma\u0302le\n").group_names == ("m\u00e2le",)
 
 
-def test_an_error_in_a_workbook_says_which_sheet_was_read(read):
-    book = openpyxl.load_workbook(io.BytesIO(workbook([["Read me"]])))
-    book.create_sheet("Birds").append(["0110", 3])
-    book.save(content := io.BytesIO())
-    with pytest.raises(InputError, match="The first sheet was read"):
-        read(content.getvalue())
-    assert read(content.getvalue(), sheet="birds").individuals == 3
+def test_a_sheet_of_notes_is_passed_over_and_one_of_faulty_data_is_not(read):
+    def with_birds(first):
+        book = openpyxl.load_workbook(io.BytesIO(workbook(first)))
+        book.create_sheet("Birds").append(["0110", 3])
+        book.save(content := io.BytesIO())
+        return content.getvalue()
 
-
-def test_a_possible_count_column_is_reported(read):
-    text = "ch,birds\n" + "".join(f"{n:04b},{n + 3}\n" for n in range(1, 16))
-    assert 'count = "birds"' in read(text).warnings[0]
-    assert read(text, count="birds").individuals == sum(range(4, 19))
-    assert not read(text, count="").warnings
+    histories = read(with_birds([["Read me"], ["Ringed since 1990"]]))
+    assert histories.individuals == 3
+    assert "sheet 'Birds'" in histories.reading[0].text
+    faulty = with_birds([["0110", 1], ["01?0", 1]])
+    with pytest.raises(InputError, match="The sheet 'Sheet' was read"):
+        read(faulty)
+    assert read(faulty, sheet="birds").individuals == 3
 
 
 def test_long_table(read, animals):

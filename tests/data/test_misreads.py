@@ -71,6 +71,7 @@ def test_the_remedy_for_many_occasions_is_a_range(read):
         (table("30/11/2001,15/12/2001,02/01/2002,01/02/2002"), {}),
         (table("11/30/2001,12/15/2001,01/02/2002,02/01/2002"), {}),
         (table("id,year," + YEARS, "b{n},2001,{codes}"), {}),
+        (table("", "{n},{codes}"), {}),
     ],
 )
 def test_ordinary_tables_read_with_no_warning(read, text, options):
@@ -108,14 +109,11 @@ def test_warnings(read, text, message):
         ("id,y99,y00\na,1,0\n", "order of the occasions"),
         (table(YEARS) + "3,3,4,3\n", "line 8: the last row is the sum"),
         (table("") + "3,3,4,3\n", "line 7: the last row is the sum"),
-        (table("ch,freq", "{ch},1") + "Total,6\n", "line 8: the last row seems to hold totals"),
         (table(YEARS + ",count", "{codes},{seen}"), "number of sightings"),
-        (table("id,1,2,3,4", "b{n},{codes}") * 2, "line 8: the header comes again"),
         (table("V1,V2,V3,V4,V5", "{n},{codes}"), "row names"),
-        (table("", "{n},{codes}", ROWS * 30), "row names"),
+        (table("", "100{odd},{ch}"), "starts with 0 like a history"),
         (table(YEARS, "b{n},{codes}"), "row.names = FALSE"),
         (table("id,y1,y2,y3", "{n},{codes}"), "a heading is missing"),
-        (table("", "100{n},{ch}"), "starts with 0 like a history"),
         (table("id,year," + YEARS, "b{odd},200{n},{codes}"), "or the values of 'year'"),
         ("id,year\n9.85E+14,2001\n9.85E+14,2002\n", "turned this identifier into a number"),
         ("id,year\na,2001\n?,2002\n", "line 3: this row names no animal"),

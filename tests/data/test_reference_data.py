@@ -4,7 +4,6 @@ import pytest
 
 from esurge_py.data.options import DataOptions
 from esurge_py.data.read import read_histories
-from esurge_py.errors import InputError
 
 
 @pytest.mark.parametrize(
@@ -55,6 +54,6 @@ def test_live_dead_pairs(reference):
     assert "live-dead pairs" in read_histories(path, DataOptions(groups=2)).warnings[0]
 
 
-def test_a_recovery_matrix_is_refused(reference):
-    with pytest.raises(InputError, match="recovery matrix"):
-        read_histories(reference / "data" / "brownadt.inp", DataOptions())
+def test_a_recovery_matrix(reference):
+    histories = read_histories(reference / "data" / "brownadt.inp", DataOptions())
+    assert (histories.individuals, histories.occasions, histories.live_dead) == (6835, 10, True)

@@ -41,6 +41,11 @@ def test_refusals(tmp_path, content, options, message):
         read_text(tmp_path / "a", **options)
 
 
+def test_a_western_letter_in_a_utf8_file(tmp_path):
+    (tmp_path / "a").write_bytes("été ".encode() + "mâle".encode("cp1252"))
+    assert read_text(tmp_path / "a") == "été mâle"
+
+
 def test_missing_file_and_folder(tmp_path):
     with pytest.raises(InputError, match="does not exist"):
         read_text(tmp_path / "a")

@@ -174,7 +174,7 @@ def test_a_folder_and_another_data_file(write, tmp_path):
         ('"female"', '"male"', 5, "twice"),
         ("[data]", "[data]\nintervals = [1, 1]", 4, "have 3 intervals"),
         ("[data]", "[data]\nintervals = [1,5, 1, 1]", 4, "with a point"),
-        ("[data]", "[data]\nintervals = [1,\n 0, 1]", 5, "item 2 of `data.intervals` must be a number above 0"),
+        ("[data]", "[data]\nintervals = [1,\n -1, 1]", 5, "item 2 of `data.intervals` must be a number"),
         ("[data]", "[data]\nage_at_marking = [1]", 4, "groups is 2"),
         ("[data]", "[data]\noccasions = 99999", 4, "limit"),
         ('"*"', '"i *"', 9, "leaves out the dead one"),
@@ -203,7 +203,7 @@ def test_faults_in_the_basic_tables(load, old, new, line, words):
     [
         ("[fit]\nc_hat = 1,5", 25, "decimal comma"),
         ("[fit]\nc_hat = .5", 25, "Write 0.5"),
-        ('[fit]\nc_hat = "1.5"', 25, "no quotes"),
+        ('[fit]\nc_hat = "1,5"', 25, "no quotes"),
         ("[fit]\nc_hat = nan", 25, "finite"),
         ("[fit]\nc_hat = 1\nC_HAT = 2", 26, "twice"),
         ("[fit]\nc_hat = 1\nc_hat = 2", 26, "twice"),
@@ -266,3 +266,18 @@ def test_the_reference_projects_load(reference):
     goose = projects["snow-goose"].models[1]
     assert [step.name for step in goose.steps] == ["IS", "IS2", "IS3", "IS4", "C", "S", "E", "E2"]
     assert (len(goose.states), len(goose.shortcuts), goose.ivfv.counts) == (21, 12, (6, 17, 240))
+
+
+def test_a_project_as_it_is_pasted_from_a_web_page(load):
+    pasted = "```toml\n" + PROJECT.replace(" = ", "\u00a0= ").replace("1\n", '"1"\n', 1)
+    project = load('[fit]\nc_hat = "1.5"\n[[model]]\nname = "e\u0301te\u0301"\n```\n', base=pasted)
+    assert [(model.name, model.options.c_hat) for model in project.models] == [("\u00e9t\u00e9", 1.5)]
+
+
+def test_a_project_in_a_code_page(write, tmp_path):
+    text = PROJECT.replace('"male"', '"самцы"')
+    (tmp_path / "project.toml").write_bytes(text.encode("cp1251"))
+    assert "save it as UTF-8" in load_project(tmp_path).warnings[0]
+    (tmp_path / "project.toml").write_bytes(text.replace("[data]", '[data]\nencoding = "cp1251"').encode("cp1251"))
+    project = load_project(tmp_path)
+    assert (project.histories.group_names[0], project.warnings) == ("самцы", ())

@@ -1,6 +1,8 @@
 import pytest
 
+from esurge_py.analysis.table import Table
 from esurge_py.errors import InputError
+from esurge_py.reports.summary import with_remarks
 from tests.project.samples import save_workbook
 
 FIX = "p: t(2;3) = 0; beta(1) = real(-2)"
@@ -38,6 +40,20 @@ def test_a_list_as_r_writes_it(load, write):
     assert [(m.name, m.steps[1].sentence.text, m.options.c_hat) for m in models] == [("a", "i", 1), ("b", "t", 2)]
 
 
+def test_the_users_own_columns_are_kept_as_remarks(load, write):
+    text = "K,model,phi,Bemerkung,QAICc\n,,,,(units)\n2,a,i,das Nullmodell,\n7,b,t,,512.3,,ask again\nTotal,,,,\n"
+    project = load(models=write("list.csv", text))
+    assert [model.name for model in project.models] == ["a", "b"]
+    assert project.remarks == {"K": {"a": "2", "b": "7"}, "Bemerkung": {"a": "das Nullmodell"}, "QAICc": {"b": "512.3"}}
+    table = with_remarks(Table.of({"model": ["b", "a"], "qaicc": [1.0, 2.0]}), project.remarks)
+    assert table.records()[0] == {"model": "b", "qaicc": 1, "K": "7", "Bemerkung": None, "QAICc (model list)": "512.3"}
+
+
+def test_the_list_may_follow_a_sheet_of_notes(load, tmp_path):
+    path = save_workbook(tmp_path / "list.xlsx", {"notes": [["To do"]], "list": [["model", "phi"], ["a", "t"]]})
+    assert load(models=path).models[0].steps[1].sentence.text == "t"
+
+
 def test_a_model_may_have_a_number_for_its_name(load, write):
     assert load(models=write("list.txt", "model|start\n1|\n2|1\n")).models[1].start == "1"
 
@@ -48,6 +64,10 @@ def test_a_model_may_have_a_number_for_its_name(load, write):
         ("name|phi\na|t", 1, "column 'model'"),
         ("model|phi", 1, "no models"),
         ("model|phy\na|t", 1, "Did you mean 'phi'"),
+        ("model|pih\na|flood", 1, "Did you mean 'pi' or 'phi'"),
+        ("model|pp\na|flood", 1, "Did you mean 'p'"),
+        ("model|strat\na|b", 1, "Did you mean 'start'"),
+        ("model|survival\na|t\nb|g.t(1 2)", 1, "holds sentences"),
         ("model|phi|PHI\na|t|g", 1, "two columns"),
         ("model|phi\na|t\n|g", 3, "no name"),
         ("model|phi\na|t\na|g", 3, "two models"),

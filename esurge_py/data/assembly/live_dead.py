@@ -5,11 +5,13 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from esurge_py.data.cells.grid import Reading
 from esurge_py.data.codes import LETTER_CODES, Symbols, decode_events
+from esurge_py.data.options import Reading
 from esurge_py.errors import InputError
 
-_TELLING_RECOVERIES = 20
+# Each is an animal that, in ordinary histories, could as well have broken the pattern: say one time in two.
+_TELLING_ANIMALS = 10
+_TRIED_ROWS = 2000  # ordinary histories break it within these
 
 
 def decode_pairs(symbols: Symbols, reading: Reading) -> tuple[NDArray[np.int16], tuple[str, ...]]:
@@ -56,11 +58,14 @@ def _refuse(wrong: NDArray[np.bool_], half: int, symbols: Symbols, problem: str)
         raise InputError(problem, remedy, symbols.place(row, 2 * pair + half))
 
 
-def look_like_pairs(events: NDArray[np.int16]) -> bool:
-    """Whether many sightings are at even positions, and nothing ever follows one."""
+def look_like_pairs(events: NDArray[np.int16], counts: NDArray[np.float64]) -> bool:
+    """Whether no history starts at an even position, and nothing ever follows a sighting at one."""
     if events.shape[1] % 2:
         return False
-    seen = events[:5000] > 0
-    followed = np.logical_or.accumulate(seen[:, :0:-1], axis=1)[:, ::-1]
-    early = seen[:, 1:-1:2]
-    return bool(early.sum() >= _TELLING_RECOVERIES and not (early & followed[:, 1::2]).any())
+    for seen in (part > 0 for part in (events[:_TRIED_ROWS], events)):
+        first, last = seen.argmax(axis=1), seen.shape[1] - 1 - seen[:, ::-1].argmax(axis=1)
+        ends_even = (last % 2 == 1) & seen.any(axis=1)
+        if (first % 2).any() or (seen[:, 1::2].sum(axis=1) > ends_even).any():
+            return False
+    telling = counts[first > 0].sum() + counts[ends_even & (last < seen.shape[1] - 1)].sum()
+    return bool(ends_even.any() and telling >= _TELLING_ANIMALS)

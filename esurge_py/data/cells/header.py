@@ -1,15 +1,17 @@
-"""A table's header: where it is, and which column holds what."""
+"""A table's header: where it is, and how its columns are named."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from statistics import median_high
 
-from esurge_py.data.cells.grid import Reading
+from esurge_py.data.options import Reading
 from esurge_py.errors import InputError, Place, suggestion
 from esurge_py.files.tables import Row, cell_place, parse_number
+from esurge_py.files.text import fold
 
 # For each key of [data], the headings that need no key. The first outranks the others.
 USUAL_NAMES = {
@@ -30,6 +32,8 @@ YEARS = range(1800, 2200)
 
 @dataclass(frozen=True)
 class Header:
+    """A file with no header has one of empty headings, on line 0. Any column can be named as `column 3`."""
+
     row: Row
     reading: Reading
 
@@ -41,6 +45,15 @@ class Header:
         cell = self.row.cells[column]
         return found[2].strip() if (found := _HEADED.match(cell)) else cell
 
+    def label(self, column: int) -> str:
+        """A name by which a key of [data] finds the column."""
+        name = self.name(column)
+        return name if name and self._headings[name] == 1 else f"column {column + 1}"
+
+    @cached_property
+    def _headings(self) -> Counter[str]:
+        return Counter(map(self.name, self.columns()))
+
     def columns(self) -> range:
         return range(len(self.row.cells))
 
@@ -48,18 +61,24 @@ class Header:
         return [column for column in self.columns() if self.kind(column) == kind]
 
     def place(self, column: int | None = None) -> Place:
+        if not self.row.line:
+            return Place(self.reading.file)
         return cell_place(self.reading.file, self.row.line, self.row.cells, column)
 
     def called(self, name: str) -> list[int]:
         """The columns of this name; letter case counts only where it tells two apart."""
         spellings = [(self.name(column), self.row.cells[column]) for column in self.columns()]
         exact = [column for column, pair in enumerate(spellings) if name in pair]
-        folded = name.strip().casefold()
-        return exact or [c for c, pair in enumerate(spellings) if folded in map(str.casefold, pair)]
+        folded = fold(name)
+        alike = exact or [column for column, pair in enumerate(spellings) if folded in map(fold, pair)]
+        return alike or [column for column in self.columns() if folded == f"column {column + 1}"]
 
     def find(self, name: str) -> int:
         """The column that the project names."""
         columns = self.called(name)
+        if not columns and not self.row.line:
+            problem = f"the project names the column '{name}', and this file has no header"
+            raise InputError(problem, 'Add a header, or count the columns, as in "column 3".', self.place())
         if not columns:
             remedy = suggestion(name, filter(None, map(self.name, self.columns())))
             raise InputError(f"there is no column '{name}'", remedy, self.place())
@@ -67,27 +86,26 @@ class Header:
             raise InputError(f"two columns are called '{name}'", "Rename one.", self.place(columns[1]))
         return columns[0]
 
+    @cached_property
     def free(self) -> list[int]:
-        """The columns to which neither the project nor a HEADED prefix gives a job."""
+        """The columns to which neither the project nor a HEADED prefix gives a role."""
         taken = {column for name in named_columns(self.reading) for column in self.called(name)}
         return [column for column in self.columns() if column not in taken and not self.kind(column)]
 
-    def candidates(self, key: str, names: Sequence[str] | None = None) -> list[int]:
+    def candidates(self, key: str) -> list[int]:
         """The columns that may hold `key`. Setting the key to "" says that none does."""
-        given = getattr(self.reading.options, key)
-        if given is not None:
-            return [self.find(given)] if given else []
+        if getattr(self.reading.options, key) is not None:
+            return list(map(self.find, self.reading.options.listed(key)))
         if key in _HEADED_KINDS and (prefixed := self.of_kind(_HEADED_KINDS[key])):
             return prefixed
-        names = USUAL_NAMES[key] if names is None else names
-        found = [column for column in self.free() if bare(self.name(column)) in names]
+        names = USUAL_NAMES[key]
+        found = [column for column in self.free if bare(self.name(column)) in names]
         return [column for column in found if bare(self.name(column)) == names[0]] or found
 
-    def role(self, key: str, names: Sequence[str] | None = None) -> int | None:
-        """The one column that holds `key`, if any."""
-        columns = self.candidates(key, names)
+    def only(self, key: str, columns: Sequence[int]) -> int | None:
+        """The one of these that holds `key`, if there is any."""
         if len(columns) > 1:
-            first, second = (self.row.cells[column] for column in columns[:2])
+            first, second = map(self.label, columns[:2])
             problem = f"either '{first}' or '{second}' may be the {key} column"
             raise InputError(problem, f'Say which under [data], as in {key} = "{first}".', self.place(columns[1]))
         return columns[0] if columns else None
@@ -95,7 +113,7 @@ class Header:
     def series(self) -> list[list[int]]:
         """The sets of free columns whose names differ only in their numbers, such as y1, y2, y3."""
         alike = defaultdict(list)
-        for column in self.free():
+        for column in self.free:
             if _NUMBERS.search(name := self.name(column).casefold()):
                 alike[_NUMBERS.sub("#", name)].append(column)
         return [columns for columns in alike.values() if len(columns) > 1]
@@ -115,11 +133,8 @@ def label_number(name: str) -> int | None:
     return numbers[0] if len(numbers) == 1 else None
 
 
-def named_columns(reading: Reading) -> list[str]:
-    options = reading.options
-    history = options.history if isinstance(options.history, tuple) else (options.history,)
-    single = (options.count, options.removed, options.animal, options.occasion, options.event)
-    return [name for name in (*history, *single, *options.group_by, *options.covariates) if name]
+def named_columns(reading: Reading) -> tuple[str, ...]:
+    return reading.options.listed(*USUAL_NAMES, "group_by", "covariates", "clusters")
 
 
 def is_code_like(cell: str) -> bool:
@@ -128,12 +143,13 @@ def is_code_like(cell: str) -> bool:
 
 def is_known_heading(cell: str, reading: Reading) -> bool:
     usual = any(bare(cell) in names for names in USUAL_NAMES.values())
-    return usual or bool(_HEADED.match(cell)) or cell.casefold() in map(str.casefold, named_columns(reading))
+    return usual or bool(_HEADED.match(cell)) or fold(cell) in map(fold, named_columns(reading))
 
 
 def locate_header(rows: Sequence[Row], reading: Reading, *, spaced: bool) -> tuple[Row | None, int]:
     """The header among a file's first rows, if it has one, and the index of the first row of data."""
     width = median_high(len(row.cells) for row in rows[len(rows) // 2 :])
+    shapes = {row.cells: _shape(row) for row in rows[len(rows) // 2 :]}
     header, start = None, 0
     for index, row in enumerate(rows):
         filled = [cell for cell in row.cells if cell]
@@ -141,18 +157,30 @@ def locate_header(rows: Sequence[Row], reading: Reading, *, spaced: bool) -> tup
         if spaced:  # a title splits into words, so only the width tells it from a header
             fits = len(row.cells) in (width, width - 1) or any(map(_HEADED.match, filled))
         else:
-            fits = len(filled) >= min(2, width) and (known or 2 * len(row.cells) > width)
+            fits = len(filled) >= min(2, width) and (known or 2 * len(row.cells) > width or len(filled) > 3)
         if header is None and reading.codes and set(filled) <= set(reading.codes):
             return None, index
         coded = [is_code_like(cell) for cell in filled]
-        worded = not any(coded) or (known and all(parse_number(cell) is None for cell in filled))
+        shape = _shape(row)
+        like_data = any(shape) and any(shape == other for cells, other in shapes.items() if cells != row.cells)
+        lettered = not all(coded) and all(cell.isalpha() for cell in filled if is_code_like(cell))
+        worded = (lettered and not like_data) or (known and all(parse_number(cell) is None for cell in filled))
         if header is not None and _settles(header, reading) and not (fits and known and not any(coded)):
             break
         if fits and (worded or _numbers_occasions(row, rows[index + 1 :], known)):
             header, start = row, index + 1
-        elif all(coded) or (any(coded) and (header is not None or (fits and 2 * sum(coded) >= len(coded)))):
+        elif (
+            all(coded)
+            or (fits and like_data)
+            or (any(coded) and (header is not None or (fits and 2 * sum(coded) >= len(coded))))
+        ):
             return header, index if header is None else start
     return header, start
+
+
+def _shape(row: Row) -> list[int]:
+    """For each cell, 2 if it is like a code, 1 if it has a digit like a ring or a date, and 0 for words."""
+    return [2 if is_code_like(cell) else int(bool(_NUMBERS.search(cell))) for cell in row.cells]
 
 
 def _settles(header: Row, reading: Reading) -> bool:
@@ -164,6 +192,10 @@ def _settles(header: Row, reading: Reading) -> bool:
 def _numbers_occasions(row: Row, below: Sequence[Row], known: bool) -> bool:
     """Whether the row counts up, as in 1981, 1982 or T01, T02, in a way that codes do not."""
     labels = [(_NUMBERS.sub("#", cell), label_number(cell) or 0, cell) for cell in row.cells]
+    for column, (frame, number, cell) in enumerate(labels if below else ()):
+        under = below[len(below) // 2].cell(column)  # years or rings that go on down the column are data
+        if _NUMBERS.sub("#", under) == frame and (frame != "#" or (len(under) == 4 and under[:2] in ("19", "20"))):
+            labels[column] = (frame, number, cell) if row.cells == below[len(below) // 2].cells else (cell, 0, cell)
     steps = [(a, b) for a, b in pairwise(labels) if a[0] == b[0] and 0 < a[1] != b[1] > 0]
     if any(a[0] != "#" or (a[1] in YEARS and b[1] in YEARS) for a, b in steps):
         return True

@@ -6,13 +6,18 @@ from collections.abc import Iterator
 from itertools import chain, islice
 
 from esurge_py import limits
-from esurge_py.data.cells.grid import CHECK_FILE, Grid, RawRow, Reading, gather
+from esurge_py.data.cells.grid import Grid, RawRow, gather
+from esurge_py.data.options import CHECK_FILE, Reading
 from esurge_py.errors import InputError, Place
 from esurge_py.files.tables import text_lines
 from esurge_py.files.text import plain
 
 _RECORD = re.compile(r"[0-9A-Za-z.+]+(\s+[-+]?[0-9.][-+0-9.,eE]*)+\s*")
-_SUMMARY = re.compile(r"^[ \t]*(recovery\s+matrix|known\s+fate|nest\s+survival)\s+group\b", re.I | re.M)
+_HEADING = re.compile(
+    r"(recovery\s+matrix|known\s+fate|nest\s+survival|unmarked\s+seen|marked\s+unidentified|known\s+marks)"
+    r"(\s+group\s*=\s*[0-9]+)?[ \t]*;"
+)
+_SEARCHED = 1 << 16  # characters at each end of the file; a mark-resight file has its headings last
 _SAMPLE = 50
 
 
@@ -34,35 +39,48 @@ def without_comments(text: str, reading: Reading) -> tuple[str, dict[int, str]]:
     return "".join([*kept, text[position:]]), comments
 
 
-def refuse_summaries(head: str, reading: Reading) -> None:
-    if found := _SUMMARY.search(head):
-        kind = " ".join(found[1].lower().split())
-        problem = f"this is a MARK {kind}{' table' * (kind != 'recovery matrix')}, not encounter histories"
-        remedy = "Give one history per animal; recoveries can be written as live-dead pairs."
-        raise InputError(problem, remedy, Place(reading.file, head.count("\n", 0, found.start()) + 1, found[0]))
+def is_recovery_matrix(text: str, reading: Reading) -> bool:
+    """Raises `InputError` for MARK's other kinds of input that are not plain histories."""
+    for start in {0, max(0, len(text) - _SEARCHED)}:
+        found = _HEADING.search(text[start : start + _SEARCHED].lower())
+        kind = " ".join(found[1].split()) if found else ""
+        if kind == "recovery matrix" and text[: start + _SEARCHED].lstrip()[:8].lower() == "recovery":
+            return True
+        if found and found[2]:
+            place = Place(reading.file, text.count("\n", 0, start + found.start()) + 1, found[0])
+            if kind == "recovery matrix":
+                raise InputError("this recovery matrix follows other text", "Put that between /* and */.", place)
+            if "mark" in kind:
+                problem = "this is a MARK mark-resight file, and multievent models have no counts of unmarked animals"
+                raise InputError(problem, "Fit it in MARK, or keep the marked animals, a code per occasion.", place)
+            remedy = "Give one history per animal; deaths can be written as live-dead pairs."
+            raise InputError(f"this is a MARK {kind} table, not encounter histories", remedy, place)
+    return False
 
 
 def looks_like_mark(lines: list[str]) -> bool:
     """Whether most of the lines with a semicolon end a record of a history and numbers."""
     ending = [plain(line).strip() for line in lines if ";" in line]
-    records = sum(
+    whole = sum(
         line.endswith(";") and all(_RECORD.fullmatch(part.strip()) for part in line.split(";") if part.strip())
         for line in ending
     )
     # A record that wraps can end with a lone number, or with the semicolon alone.
     wrapped = len(lines) >= 2 * len(ending) and all(line.index(";") == len(line) - 1 for line in ending)
-    return 2 * records > len(ending) or (wrapped and len(ending) > 1)
+    pieces = (plain(line).rstrip(";") for line in lines[len(lines) // 2 :])
+    wrapped = wrapped and all(_RECORD.fullmatch(f"0 {piece} 0") or _RECORD.fullmatch(f"{piece} 0") for piece in pieces)
+    return 2 * whole > len(ending) or (wrapped and len(ending) > 1)
 
 
 def mark_grid(text: str, reading: Reading) -> Grid:
-    records = _records(text, reading)
-    sample = list(islice(records, _SAMPLE))
+    rest = records(text, reading)
+    sample = list(islice(rest, _SAMPLE))
     if not sample:
         raise reading.error("the file has no encounter histories", CHECK_FILE)
     width = Counter(len(cells) for _, cells in sample).most_common(1)[0][0]
 
     def checked() -> Iterator[RawRow]:
-        for record in chain(sample, records):
+        for record in chain(sample, rest):
             if len(record[1]) != width:
                 line, cells = record
                 problem = f"this record has {len(cells) - 1} values after its history, and the others {width - 1}"
@@ -73,9 +91,10 @@ def mark_grid(text: str, reading: Reading) -> Grid:
     return gather(reading.file, checked(), width)
 
 
-def _records(text: str, reading: Reading) -> Iterator[RawRow]:
+def records(text: str, reading: Reading, *, titled: bool = True) -> Iterator[RawRow]:
+    """The words up to each semicolon. With `titled`, lines of text may come first."""
     pending: list[str] = []
-    start, begun = 0, False
+    start, begun = 0, not titled
     for number, line in enumerate(text_lines(text), 1):
         if "#" in line:
             line = line.partition("#")[0]

@@ -1,16 +1,19 @@
-"""Split a data file that is not MARK's into a header and a grid of cells."""
+"""Split a table, or a BIOMECO file, into a header and a grid of cells."""
 
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
 from itertools import chain, islice
 
 from esurge_py import limits
-from esurge_py.data.cells.grid import CHECK_FILE, Grid, RawRow, Reading, clean, gather
+from esurge_py.data.cells.grid import Grid, RawRow, clean, gather
 from esurge_py.data.cells.header import USUAL_NAMES, Header, bare, is_code_like, is_known_heading, locate_header
+from esurge_py.data.cells.margins import without_margins
 from esurge_py.data.codes import limit_occasions
+from esurge_py.data.options import CHECK_FILE, Reading
 from esurge_py.errors import InputError, Place
-from esurge_py.files.tables import Row, cell_place, delimited_rows, text_lines, tidy
+from esurge_py.files.tables import Row, cell_place, delimited_rows, is_units, text_lines, tidy
 
 SAMPLE_ROWS = 60
 
@@ -44,54 +47,69 @@ def spaced_rows(text: str) -> Iterator[RawRow]:
     return enumerate(map(str.split, lines), 1)
 
 
-def text_table(text: str, delimiter: str | None, reading: Reading) -> tuple[Header | None, Grid]:
+def text_grid(text: str, delimiter: str | None, reading: Reading) -> Grid:
     """With no `delimiter`, blanks separate the values."""
     rows = spaced_rows(text) if delimiter is None else delimited_rows(text, delimiter, reading.file)
-    lines = text.count("\n")
-    return split_table(rows, reading, spaced=delimiter is None, decimal_comma=delimiter == ";", lines=lines)
+    grid = table_grid(rows, reading, spaced=delimiter is None, lines=text.count("\n"))
+    return replace(grid, decimal_comma=delimiter == ";")
 
 
-def split_table(
-    rows: Iterator[RawRow],
-    reading: Reading,
-    *,
-    spaced: bool = False,
-    decimal_comma: bool = False,
-    lines: int = 0,
-) -> tuple[Header | None, Grid]:
-    sample = _first_rows(rows, reading)
+def table_grid(
+    rows: Iterator[RawRow], reading: Reading, *, spaced: bool = False, sheet: bool = False, lines: int = 0
+) -> Grid:
+    sample, raw = _first_rows(rows, reading)
     while sample and sample[0].cells[0].startswith("#") and not _belongs_to_table(sample[0], spaced):
         del sample[0]
     if not sample:
         raise reading.error("the file has no encounter histories", CHECK_FILE)
     header, start = locate_header(sample, reading, spaced=spaced)
     body = sample[start:]
+    reading.skipped.extend(row.line for row in sample[:start] if row is not header)
     if header is None:
         for row in sample[:start]:
             reading.warn(f"line {row.line} is taken for a title and skipped: {' '.join(row.cells)[:60]}")
-        width = Counter(len(row.cells) for row in body).most_common(1)[0][0]
+        width = aligned = Counter(len(row.cells) for row in body).most_common(1)[0][0]
     else:
-        if body and _has_row_names(header, body):
-            header = Row(header.line, ("", *header.cells))
+        aligned = limits.DATA_COLUMNS if sheet else len(raw[header.line])
+        header = _whole_header(header, body, aligned)
         width = len(header.cells)
     if body and width > limits.OCCASIONS:
         _limit_wide_table(header, body[0], reading)
     limits.enforce("cells", lines * width, limits.DATA_CELLS, CHECK_FILE, Place(reading.file))
-    everything = chain(((row.line, list(row.cells)) for row in body), rows)
-    padded = header is not None and not spaced
-    grid = gather(reading.file, _of_width(everything, width, padded, reading), width, decimal_comma)
-    return None if header is None else Header(header, reading), grid
+    last = {row.cells[-1] for row in body if len(row.cells) == width}
+    shape = _Shape(reading, width, aligned, padded=header is not None and not spaced, last=last)
+    grid = gather(reading.file, shape.fitted(chain(((row.line, raw[row.line]) for row in body), rows)), width)
+    return without_margins(replace(grid, header=header, beside=tuple(sorted(shape.beside))), reading)
 
 
-def _first_rows(rows: Iterator[RawRow], reading: Reading) -> list[Row]:
-    sample: list[Row] = []
+def _first_rows(rows: Iterator[RawRow], reading: Reading) -> tuple[list[Row], dict[int, list[str]]]:
+    """Cleaned, and by line as they were written."""
+    sample, raw = list[Row](), {}
     for line, cells in rows:
         limits.enforce("columns", len(cells), limits.DATA_COLUMNS, CHECK_FILE, Place(reading.file, line))
         if any(cells) and (kept := tidy(map(clean, cells))) and not _is_comment(kept[0]):
+            if sample and is_units(kept) and set(kept).isdisjoint(reading.codes or ()) and _is_heading(sample[-1]):
+                reading.skipped.append(line)
+                continue
             sample.append(Row(line, kept))
+            raw[line] = cells
             if len(sample) == SAMPLE_ROWS:
                 break
-    return sample
+    return sample, raw
+
+
+def _is_heading(row: Row) -> bool:
+    return any(len(cell) > 1 and cell[0].isalpha() for cell in row.cells) and "0" not in row.cells
+
+
+def _whole_header(header: Row, body: list[Row], aligned: int) -> Row:
+    """With an empty heading for R's row names, and for each full column that adjoins the last heading."""
+    if body and aligned == len(header.cells) and _has_row_names(header, body):
+        return Row(header.line, ("", *header.cells))
+    cells = header.cells
+    while len(cells) < aligned and 2 * sum(bool(row.cell(len(cells))) for row in body) > len(body):
+        cells += ("",)
+    return Row(header.line, cells)
 
 
 def _is_comment(first_cell: str) -> bool:
@@ -112,7 +130,7 @@ def _limit_wide_table(header: Row | None, first: Row, reading: Reading) -> None:
         named = Header(header, reading)
         occasions = len(named.candidates("history")) or max(map(len, named.series()), default=0)
     elif header is None and len(first.cells[0]) == 1 and not (options.groups or options.covariates):
-        occasions = options.occasions or len(first.cells)
+        occasions = options.occasion_count or len(first.cells)
     else:
         return
     limit_occasions(occasions // (1 + options.live_dead), Place(reading.file, first.line))
@@ -135,22 +153,45 @@ def _all_differ(rows: list[Row]) -> bool:
     return numbers == sorted(set(numbers)) and len(rows[0].cells[0]) < 3
 
 
-def _of_width(rows: Iterable[RawRow], width: int, padded: bool, reading: Reading) -> Iterator[RawRow]:
-    for row in rows:
-        line, cells = row
-        if len(cells) == width and cells[0][:1] not in "#":
-            yield row
-            continue
-        kept = list(tidy(cells))
-        if not kept or _is_comment(kept[0]) or kept[0] == "#" or (kept[0][:1] == "#" and len(kept) == 1):
-            continue
-        if len(kept) > width or (len(kept) < width and not padded and len(cells) < width):
-            problem = f"this row has {len(kept)} values, and the table has {width} columns"
-            remedy = "Give every row one value per column; a value that holds a separator needs quotes."
-            if len(kept) == width + 1:
-                remedy += " If a heading is missing, add it; if R wrote row names, save with row.names = FALSE."
-            raise InputError(problem, remedy, cell_place(reading.file, line, kept))
-        yield line, kept + [""] * (width - len(kept))
+@dataclass(frozen=True)
+class _Shape:
+    """Brings rows to the table's width, and notes the columns beside it in which something is written."""
+
+    reading: Reading
+    width: int
+    aligned: int = 0  # a sheet's cells cannot slip, nor those for which the header has separators
+    padded: bool = False  # empty cells at the end of a row may be left off
+    last: set[str] = field(default_factory=set)  # values of the last column
+    beside: set[int] = field(default_factory=set)
+
+    def fitted(self, rows: Iterable[RawRow]) -> Iterator[RawRow]:
+        width = self.width
+        for row in rows:
+            line, cells = row
+            if len(cells) == width and cells[0][:1] not in "#":
+                yield row
+            elif (kept := list(tidy(cells))) and self._is_data(line, kept, len(cells)):
+                yield line, (cells + [""] * width)[:width]
+
+    def _is_data(self, line: int, cells: list[str], written: int) -> bool:
+        first, width = cells[0], self.width
+        if _is_comment(first) or first == "#" or (first[:1] == "#" and len(cells) == 1):
+            return False
+        if len(cells) > width and (len(cells) <= self.aligned or self._ends_in_remark(cells)):
+            self.beside.update(column for column in range(width, len(cells)) if cells[column])
+            return any(cells[:width])
+        if len(cells) <= width and (self.padded or written >= width):
+            return True
+        problem = f"this row has {len(cells)} values, and the table has {width} columns"
+        remedy = "Give every row one value per column; a value that holds a separator needs quotes."
+        if len(cells) == width + 1:
+            remedy += " If a heading is missing, add it; if R wrote row names, save with row.names = FALSE."
+        raise InputError(problem, remedy, cell_place(self.reading.file, line, cells))
+
+    def _ends_in_remark(self, cells: list[str]) -> bool:
+        """Whether words follow a whole row. A separator inside a value would have shifted the last column."""
+        extra = cells[self.width]
+        return cells[self.width - 1] in self.last and extra not in self.last and not is_code_like(extra)
 
 
 def looks_like_biomeco(lines: list[str]) -> bool:
@@ -166,7 +207,7 @@ def biomeco_grid(text: str, reading: Reading) -> Grid:
     if size is None or not int(size[2]):
         remedy = "Start it with the numbers of rows and columns, then two lines holding $."
         raise reading.error("this is not a BIOMECO file", remedy)
-    grid = gather(reading.file, _of_width(rows, int(size[2]), False, reading), int(size[2]))
+    grid = gather(reading.file, _Shape(reading, int(size[2])).fitted(rows), int(size[2]))
     if len(grid) != int(size[1]):
         problem = f"the file has {len(grid):,} rows, and its first line says {int(size[1]):,}"
         place = Place(reading.file, top[0][0], size[0])

@@ -1,207 +1,210 @@
-"""Long tables: a row per animal and occasion, as field data are kept."""
+"""Long tables, with a row per animal and occasion: which columns say who, when and what."""
 
+import json
 import re
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from esurge_py import limits
-from esurge_py.data.assembly.groups import column_groups, factor_groups
-from esurge_py.data.assembly.records import from_events, with_counts
-from esurge_py.data.cells.grid import CHECK_FILE, Column, Grid, Reading
-from esurge_py.data.cells.header import Header, bare
-from esurge_py.data.codes import LETTER_CODES, Symbols, decode_events, limit_occasions, spread_symbols
-from esurge_py.data.histories import NOT_VISITED, Histories
-from esurge_py.data.layout.series import share_of_codes
-from esurge_py.data.layout.wide import covariate_columns, group_columns, removals
-from esurge_py.errors import InputError, Place
+from esurge_py.data.cells.grid import Column, Grid
+from esurge_py.data.cells.header import YEARS, Header, bare, heading_numbers
+from esurge_py.data.codes import LETTER_CODES, limit_occasions
+from esurge_py.data.layout import content, dates
+from esurge_py.data.layout.content import MOSTLY, TELLING_ROWS, all_differ, share
+from esurge_py.data.layout.roles import Layout, Timeline
+from esurge_py.errors import InputError, suggestion
 from esurge_py.files.tables import parse_number
+from esurge_py.files.text import fold
 
 _FIRST_YEAR = 1000
-_NO_ROW = -2
-_NO_NAME = ("", "NA", "N/A", "n/a", "#N/A", "NaN", "?", "-", ".")
-_ROUNDED = re.compile(r"[0-9][.,][0-9]+[eE]\+[0-9]+")
+_ROWS_PER_ANIMAL = 200  # on average; a column with fewer values than that allows is a site or an observer
+# How many times more values an identifier has than the next column, by whether each of the two holds numbers.
+# A measurement can have as many values as there are animals, and a nest half as many.
+_LEAD = {(False, True): 1, (False, False): 2, (True, False): 5, (True, True): 5}
+_SHOWN_LABELS = 12
+_NUMBERED = re.compile(r"(\D*)([0-9]{1,9})(\D*)")  # 2015, S3 or 2nd
 
 
-def is_long(header: Header, grid: Grid) -> bool:
-    options = header.reading.options
-    if options.format == "long" or options.occasion or options.event:
-        return True
-    if options.history or header.candidates("history"):
-        return False
-    animals = header.candidates("animal")
-    if not animals or not header.candidates("occasion"):
-        return False
-    coded = [s for s in header.series() if share_of_codes(grid.columns[s[0]], header.reading, LETTER_CODES) > 0.5]
-    repeats = len(grid.columns[animals[0]].values) < len(grid)
-    if coded and repeats and options.event is None and not header.candidates("event"):
-        first, last, when = map(header.name, (coded[0][0], coded[0][-1], header.candidates("occasion")[0]))
-        problem = f"the occasions may be the columns '{first}' to '{last}', or the values of '{when}'"
-        remedy = f'Say which under [data], with history = "{first}:{last}" or occasion = "{when}".'
-        raise InputError(problem, remedy, header.place())
-    return not coded or repeats
-
-
-def read_long(header: Header, grid: Grid, reading: Reading) -> Histories:
+def long_layout(header: Header, grid: Grid) -> Layout:
+    reading = header.reading
     if reading.options.live_dead:
-        raise reading.error(
-            "a long table has no live-dead pairs", "Remove `live_dead`, and code recoveries as an event."
-        )
-    animals = _animals(header, grid)
-    occasion, names = _occasions(header, grid)
-    limits.enforce(
-        "animals times occasions", len(animals.values) * len(names), limits.DATA_CELLS, CHECK_FILE, Place(grid.file)
-    )
-    event, codes = _events(header, grid)
-    first = np.unique(animals.index, return_index=True)[1]
-    events = _histories(grid, animals, occasion, event, len(names), reading)
-    covariates = covariate_columns(header)
-    values = [_per_animal(grid.numbers(c), c, animals, header, grid) for c in covariates.values()]
-    histories = replace(
-        from_events(events, codes, grid.lines[first], reading),
-        occasion_names=names,
-        ids=np.array(animals.values, dtype=object),
-        removed=_removed(header, grid, animals, np.where(event > 0, occasion, -1)),
-        covariates=np.array(values).reshape(len(values), len(first)).T,
-        covariate_names=tuple(covariates),
-    )
-    if factors := {name: _factor(c, animals, header, grid) for name, c in group_columns(header, grid).items()}:
-        histories = factor_groups(histories, factors, reading)
-    else:
-        histories = column_groups(histories, [""], reading)
-    if reading.options.count:  # a column that is merely called count is likelier to count sightings
-        column = header.find(reading.options.count)
-        counts = _per_animal(grid.counts([column])[:, 0], column, animals, header, grid)
-        histories = with_counts(histories, counts[:, None])
-    return histories
+        remedy = "Remove `live_dead`, and code recoveries as an event."
+        raise reading.error("a long table has no live-dead pairs", remedy)
+    when = _required(header, "occasion", occasion_candidates(header, grid))
+    animal = _required(header, "animal", animal_candidates(header, grid, when))
+    guessed = {key: c for key, c in (("animal", animal), ("occasion", when)) if c not in header.candidates(key)}
+    if guessed:
+        keys = " and ".join(f'{key} = "{header.label(column)}"' for key, column in guessed.items())
+        reading.warn(f"the table is read as a row per sighting, with {keys}; set that under [data] to confirm")
+    # A column that is merely called count is likelier to count sightings.
+    counts = [header.find(name) for name in reading.options.listed("count")]
+    if len(counts) > 1:
+        raise reading.error("a long table cannot have a count per group", "Name the groups' column in `group_by`.")
+    return Layout(header, timeline=_timeline(header, grid, when), identifier=animal, counts=counts)
 
 
-def _required(header: Header, key: str) -> int:
-    column = header.role(key)
-    if column is None:
-        remedy = f'Name it under [data], as in {key} = "{header.name(0)}".'
+def _required(header: Header, key: str, columns: list[int]) -> int:
+    if (column := header.only(key, columns)) is None:
+        remedy = f'Name it under [data], as in {key} = "{header.label(0)}".'
         raise InputError(f"no column seems to hold the {key}", remedy, header.place())
     return column
 
 
-def _animals(header: Header, grid: Grid) -> Column:
-    column = _required(header, "animal")
-    animals = grid.columns[column]
-    for blank in _NO_NAME:
-        if blank in animals.values:
-            raise InputError("this row names no animal", "Fill it in.", grid.place_of(column, blank))
-    if rounded := next(filter(_ROUNDED.fullmatch, animals.values), None):
-        problem = "Excel has turned this identifier into a number, so different animals may now share it"
-        remedy = "Go back to the original file, and import that column into Excel as Text."
-        raise InputError(problem, remedy, grid.place_of(column, rounded))
-    spellings: dict[str, str] = {}
-    for name in animals.values:
-        if (twin := spellings.setdefault(name.casefold().replace(" ", "").lstrip("0"), name)) != name:
-            header.reading.warn(
-                f"'{twin}' and '{name}' differ only in letter case, blanks or leading zeros, "
-                "and are read as different animals"
-            )
-            break
-    return animals
+def occasion_candidates(header: Header, grid: Grid) -> list[int]:
+    """The columns of the best kind that there is; a usual heading only chooses within a kind."""
+    options, usual = header.reading.options, header.candidates("occasion")
+    if options.occasion is not None:
+        return usual
+    labels = set(map(fold, options.listed("occasions")))
+
+    def mostly(fits: Callable[[str], bool]) -> Callable[[int], bool]:
+        return lambda column: share(grid.columns[column], fits) >= MOSTLY
+
+    dated, clock = mostly(dates.is_date), mostly(dates.is_clock)
+    kinds = [dated, mostly(dates.is_serial)] if options.period else [mostly(lambda text: fold(text) in labels)]
+    kinds += [
+        lambda column: column in usual and not dated(column) and not clock(column),
+        mostly(lambda text: parse_number(text) in YEARS or _is_season(text)),
+        dated,
+        lambda column: column in usual or _counts_up(grid.columns[column]),
+    ]
+    taken = header.candidates("animal") + header.candidates("event")
+    spare = [column for column in header.free if column not in taken]
+    found = next(filter(None, (list(filter(kind, spare)) for kind in kinds)), [])
+    return [column for column in found if column in usual] or found
 
 
-def _occasions(header: Header, grid: Grid) -> tuple[NDArray[np.intp], tuple[str, ...]]:
-    """Each row's occasion, and the names of all from the first to the last."""
-    column, reading = _required(header, "occasion"), header.reading
-    numbers = []
-    for value in grid.columns[column].values:
-        number = parse_number(value)
-        if number is None or not number.is_integer():
-            remedy = "Give each row its year, or its occasion's number, and name that column as `occasion`."
-            raise InputError(f"'{value[:40]}' is not an occasion", remedy, grid.place_of(column, value))
-        numbers.append(int(number))
-        if len(numbers) == limits.OCCASIONS + 1 == len(set(numbers)):  # no need to read a million more
-            limit_occasions(len(grid.columns[column].values), grid.place_of(column, value))
-    first = min(numbers)
-    if 1 < first < _FIRST_YEAR and bare(header.name(column)) != "year":
-        first = 1
-    size = max(max(numbers) - first + 1, reading.options.occasions or 0)
-    limit_occasions(size, grid.place_of(column, grid.columns[column].values[numbers.index(max(numbers))]))
-    absent = sorted(set(range(first, first + size)) - {*numbers, *(first + n - 1 for n in reading.options.not_visited)})
-    if absent:
+def _counts_up(column: Column) -> bool:
+    size = len(column.values)
+    return 2 < size <= len(column.index) // 2 and set(column.values) == set(map(str, range(1, size + 1)))
+
+
+def _is_season(text: str) -> bool:
+    """As in 2015/16 or 2015-2016."""
+    numbers = heading_numbers(text)
+    return len(numbers) == 2 and numbers[0] in YEARS and numbers[1] in (numbers[0] + 1, (numbers[0] + 1) % 100)
+
+
+def animal_candidates(header: Header, grid: Grid, when: int) -> list[int]:
+    """An animal comes again, so a column that differs on every row only numbers the records."""
+    usual = header.candidates("animal")
+    repeating = [column for column in usual if not all_differ(grid.columns[column])]
+    if header.reading.options.animal is not None or repeating or (usual and len(grid) < TELLING_ROWS):
+        return repeating or usual
+    sizes = {c: len(grid.columns[c].values) for c in header.free if c != when and _may_identify(grid.columns[c])}
+    if not sizes or (usual and max(sizes.values()) < len(grid) // 5):
+        return usual
+    numeric = {column: content.holds_numbers(grid.columns[column]) for column in sizes}
+    best, *others = sorted(sizes, key=lambda column: (-sizes[column], numeric[column]))
+    return [best, *(c for c in others if sizes[best] <= _LEAD[numeric[best], numeric[c]] * sizes[c] - numeric[c])]
+
+
+def _may_identify(column: Column) -> bool:
+    def is_name(text: str) -> bool:
+        return (parse_number(text, True) or 0.0).is_integer() and not dates.is_date(text) and not dates.is_clock(text)
+
+    rows = len(column.index)
+    if not max(2, rows // _ROWS_PER_ANIMAL) < len(column.values) < rows or content.holds_years(column):
+        return False
+    empty = np.count_nonzero(column.index == column.values.index("")) if "" in column.values else 0
+    return empty <= (1 - MOSTLY) * rows and share(column, is_name) >= MOSTLY
+
+
+def with_event(layout: Layout, grid: Grid) -> Layout:
+    """The column of codes, once the others have their roles."""
+    header, reading = layout.header, layout.header.reading
+    if reading.options.event is not None or header.candidates("event"):
+        return replace(layout, event=header.only("event", header.candidates("event")))
+    assert layout.timeline and layout.identifier is not None
+    animals, events = grid.columns[layout.identifier], reading.events or len(reading.codes or "01")
+    few = [c for c in layout.spare() if 1 < len(grid.columns[c].values) <= events + 1]
+    changing = [c for c in few if _pairs(animals, grid.columns[c].index) > len(animals.values)]
+    coded = [c for c in changing if content.share_of_codes(grid.columns[c], reading, LETTER_CODES[:events]) == 1]
+    if events > 2 or (coded and (reading.keep_unseen or _has_no_gaps(layout, grid, coded[0]))):
+        event = _required(header, "event", coded)
+    else:
+        if changing:
+            name = header.label((coded or changing)[0])
+            reading.warn(f'every row is read as a sighting; set event = "{name}" if that holds codes, or "" for none')
+        return layout
+    reading.warn(f"'{header.label(event)}' is read as the event; set event = \"{header.label(event)}\" to confirm")
+    return replace(layout, event=event)
+
+
+def _pairs(animals: Column, values: np.ndarray) -> int:
+    """How many different pairs of an animal and a value there are."""
+    return len(np.unique(animals.index.astype(np.int64) * (int(values.max()) + 1) + values))
+
+
+def _has_no_gaps(layout: Layout, grid: Grid, column: int) -> bool:
+    """Whether, if every row were a sighting, no animal would ever be missed. A flag for first captures is no event."""
+    assert layout.timeline and layout.identifier is not None
+    animals, occasion = grid.columns[layout.identifier], layout.timeline.occasions
+    occasion = np.unique(occasion, return_inverse=True)[1][grid.columns[layout.timeline.column].index]
+    first, last = np.full(len(animals.values), occasion.max()), np.zeros(len(animals.values), np.intp)
+    np.minimum.at(first, animals.index, occasion)
+    np.maximum.at(last, animals.index, occasion)
+    flag = grid.columns[column].index
+    is_flag = any(((flag == value) == (occasion == first[animals.index])).all() for value in np.unique(flag))
+    return not is_flag and _pairs(animals, occasion) == (last - first + 1).sum()
+
+
+def _timeline(header: Header, grid: Grid, column: int) -> Timeline:
+    """All the occasions from the first to the last, or those that the project lists."""
+    reading, texts = header.reading, grid.columns[column].values
+    labels = reading.options.listed("occasions")
+    known = {fold(label): occasion for occasion, label in enumerate(labels)}
+    written, how = texts, ""
+    if reading.options.period or not known or known.keys().isdisjoint(map(fold, texts)):
+        numbers, name, how = _numbered(header, grid, column)
+        written = list(map(name, numbers)) if labels else []
+    if not known.keys().isdisjoint(map(fold, written)):
+        for text, own in zip(texts, written, strict=True):
+            if fold(own) not in known:
+                problem = f"the occasion '{own[:40]}' is not in `occasions`"
+                raise InputError(problem, suggestion(own, labels), grid.place_of(column, text))
+        occasions, names = [known[fold(own)] for own in written], labels
+    else:
+        first = min(numbers)
+        if 1 < first < _FIRST_YEAR and bare(header.name(column)) != "year":
+            first = 1
+        size = max(max(numbers) - first + 1, reading.options.occasion_count or 0)
+        limit_occasions(size, grid.place_of(column, texts[numbers.index(max(numbers))]))
+        occasions, names = [number - first for number in numbers], tuple(map(name, range(first, first + size)))
+    empty = set(range(len(names))) - {*occasions, *(number - 1 for number in reading.options.not_visited)}
+    if absent := [names[occasion] for occasion in sorted(empty)]:
         reading.warn(
-            f"no row is for occasion {', '.join(map(str, absent[:10]))}{', ...' * (len(absent) > 10)}, "
+            f"no row is for occasion {', '.join(absent[:10])}{', ...' * (len(absent) > 10)}, "
             "so nobody was seen then; if nobody looked, say so in `not_visited`"
         )
-    occasions = np.array([number - first for number in numbers])[grid.columns[column].index]
-    return occasions, tuple(map(str, range(first, first + size)))
+    return Timeline(column, np.array(occasions), names, f"{how}: {names[0]} to {names[-1]}")
 
 
-def _events(header: Header, grid: Grid) -> tuple[NDArray[np.int16], tuple[str, ...]]:
-    column, reading = header.role("event"), header.reading
-    if column is not None:
-        symbols = spread_symbols(grid, [column])
-    else:
-        if reading.options.event is None and (reading.events or len(reading.codes or ())) > 2:
-            _required(header, "event")
-        if reading.options.event is None and len(grid.columns) > 2:
-            reading.warn('every row is read as a sighting; set `event` to the column of codes, or to "" for none')
-        seen = reading.codes[:2][-1] if reading.codes else "1"
-        symbols = Symbols([seen], np.zeros((len(grid), 1), np.int16), lambda row, _: grid.place(row))
-    events, codes = decode_events(symbols, reading)
-    return events[:, 0], codes
-
-
-def _histories(
-    grid: Grid,
-    animals: Column,
-    occasion: NDArray[np.intp],
-    event: NDArray[np.int16],
-    size: int,
-    reading: Reading,
-) -> NDArray[np.int16]:
-    """A sighting outranks 'not seen' on the same occasion, and that outranks 'not visited'."""
-    events = np.full(len(animals.values) * size, _NO_ROW, np.int16)
-    cell = animals.index.astype(np.intp) * size + occasion
-    np.maximum.at(events, cell, event)
-    if (clash := (event > 0) & (event != events[cell])).any():
-        row = int(clash.argmax())
-        other = grid.lines[np.argmax((cell == cell[row]) & (event == events[cell[row]]))]
-        problem = f"this animal has another event on the same occasion, at line {other}"
-        raise InputError(problem, "Keep one event per animal and occasion.", grid.place(row))
-    absent = events == _NO_ROW
-    lists_every_visit = reading.keep_unseen and (event == 0).any() and absent.any()
-    if lists_every_visit:
-        reading.warn("the table lists visits with no detection, so an occasion with no row is read as not visited")
-    events[absent] = NOT_VISITED if lists_every_visit else 0
-    return events.reshape(-1, size)
-
-
-def _removed(header: Header, grid: Grid, animals: Column, seen_at: NDArray[np.intp]) -> NDArray[np.bool_]:
-    flagged = removals(header, grid)
-    last_seen, last_flagged = np.full((2, len(animals.values)), -1)
-    np.maximum.at(last_seen, animals.index, seen_at)
-    np.maximum.at(last_flagged, animals.index[flagged], seen_at[flagged])
-    if (early := flagged & (seen_at >= 0) & (last_flagged < last_seen)[animals.index]).any():
-        problem = "this animal is seen again after it was removed"
-        raise InputError(problem, "Mark the removal on its last sighting.", grid.place(int(early.argmax())))
-    return np.bincount(animals.index[flagged], minlength=len(animals.values)) > 0
-
-
-def _per_animal(
-    values: NDArray[np.float64], column: int, animals: Column, header: Header, grid: Grid
-) -> NDArray[np.float64]:
-    """Each animal's one value, which some of its rows may leave out."""
-    rows = np.flatnonzero(~np.isnan(values))
-    known, first = np.unique(animals.index[rows], return_index=True)
-    chosen = np.full(len(animals.values), np.nan)
-    chosen[known] = values[rows[first]]
-    if (differs := values[rows] != chosen[animals.index[rows]]).any():
-        row = int(rows[differs.argmax()])
-        problem = f"this animal has more than one value of '{header.name(column)}'"
-        raise InputError(problem, "Give each animal one value; its other rows may be empty.", grid.place(row, column))
-    return chosen
-
-
-def _factor(column: int, animals: Column, header: Header, grid: Grid) -> Column:
-    cells = grid.columns[column]
-    levels = np.array([np.nan if value in ("", "NA") else level for level, value in enumerate(cells.values)])
-    chosen = _per_animal(levels[cells.index], column, animals, header, grid)
-    used, index = np.unique(np.nan_to_num(chosen, nan=-1).astype(int), return_inverse=True)
-    return Column([cells.values[level] if level >= 0 else "" for level in used], index.astype(np.uint32))
+def _numbered(header: Header, grid: Grid, column: int) -> tuple[list[int], Callable[[int], str], str]:
+    """A number for each distinct cell, the name of any such number, and how the cells were read."""
+    reading, cells = header.reading, grid.columns[column]
+    texts, period = cells.values, reading.options.period
+    if period and not (period == "year" and content.holds_years(cells) and reading.options.season_start is None):
+        calendar = dates.Calendar(reading)
+        numbers, how = calendar.numbers(texts, lambda text: grid.place_of(column, text))
+        return numbers, calendar.name, how
+    dated = share(cells, lambda text: dates.is_serial(text) or (dates.is_date(text) and not _is_season(text)))
+    if dated >= MOSTLY:
+        remedy = 'Under [data], set period = "year", "month", "week" or "day", or list the dates in `occasions`.'
+        raise InputError(f"'{texts[0][:40]}' is not an occasion, but a date", remedy, grid.place(0, column))
+    if len(texts) > 2 * limits.OCCASIONS:  # no need to read a million more
+        limit_occasions(len(texts), grid.place(0, column))
+    if all(map(_is_season, texts)):
+        return [heading_numbers(text)[0] for text in texts], dates.season_name, ""
+    split = [_NUMBERED.fullmatch(text) for text in texts]
+    frames = [(part[1], part[3]) for part in split if part]
+    if len(frames) == len(texts) and len({(fold(a), fold(b)) for a, b in frames}) == 1 and frames[0][0] != "-":
+        return [int(part[2]) for part in split if part], lambda number: str(number).join(frames[0]), ""
+    found = [parse_number(text) for text in texts]
+    if odd := [text for text, number in zip(texts, found, strict=True) if number is None or not number.is_integer()]:
+        listed = json.dumps(sorted(texts)[:_SHOWN_LABELS], ensure_ascii=False)
+        remedy = f"Correct it, or list all the labels under [data], in order of time: occasions = {listed}."
+        raise InputError(f"'{odd[0][:40]}' is not an occasion", remedy, grid.place_of(column, odd[0]))
+    return [int(number or 0) for number in found], str, ""

@@ -1,0 +1,135 @@
+"""Which columns of a table with a header hold numbers of animals."""
+
+import json
+import math
+
+import numpy as np
+
+from esurge_py.data.cells.grid import Column, Grid
+from esurge_py.data.cells.header import bare
+from esurge_py.data.layout import content
+from esurge_py.data.layout.content import FEW_ROWS, TELLING_ROWS
+from esurge_py.data.layout.roles import Layout
+from esurge_py.errors import InputError
+from esurge_py.files.tables import parse_number
+
+_LIKELY_NAMES = ("n", "nb", "animals", "individuals", "effectif")
+_CATEGORIES = 12  # combinations of sex, age and so on by which a summary may be split
+# Animals would share a history by chance in this many pairs, even if all histories were equally likely.
+# The probability that none does is then under exp(-3), or 5%; with real histories it is far less.
+_EXPECTED_TWINS = 3
+_VALUES = 2000  # enough to see how widely a column varies
+
+
+def count_columns(layout: Layout, grid: Grid) -> list[int]:
+    header, options = layout.header, layout.header.reading.options
+    named = header.candidates("count")
+    if options.count is not None or header.of_kind("S"):
+        return named
+    if header.only("count", named) is not None:
+        return _unless_sightings(layout, grid, named[0])
+    groups = options.listed("groups")
+    if len(groups) > 1 and not layout.groups and all(map(header.called, groups)):
+        return list(map(header.find, groups))
+    numeric = [c for c in layout.spare() if content.holds_numbers(grid.columns[c])]
+    whole = [c for c in numeric if content.holds_numbers(grid.columns[c], whole=True)]
+    if likely := [c for c in whole if bare(header.name(c)) in _LIKELY_NAMES]:
+        if not header.candidates("animal"):
+            return _unless_sightings(layout, grid, _announced(layout, likely[0]))
+        return _not_read(layout, likely[0])
+    return _by_content(layout, grid, [c for c in numeric if _may_count(layout, grid, c)], whole)
+
+
+def _by_content(layout: Layout, grid: Grid, numeric: list[int], whole: list[int]) -> list[int]:
+    """A table that lists each history once is a summary, and one of its columns must count the animals."""
+    anonymous = layout.identifier is None
+    twins = {column: _missing_twins(layout, grid, column) for column in numeric}
+    sure = [column for column in numeric if twins[column] >= _EXPECTED_TWINS]
+    varied = [column for column in numeric if column in whole and _varies_like_counts(grid.columns[column])]
+    likely = [column for column in varied if column in sure or (twins[column] and anonymous)]
+    if len(likely) == 1 and likely[0] in sure and anonymous:
+        return [_announced(layout, likely[0])]
+    if doubtful := likely or [column for column in sure if column in whole]:
+        names = [json.dumps(layout.header.label(column), ensure_ascii=False) for column in doubtful[:_CATEGORIES]]
+        problem = f"each history is listed once, so {' and '.join(names)} may be numbers of animals"
+        several = f", or count = [{', '.join(names)}] for a count per group" * (len(names) > 1)
+        remedy = f'Under [data], set count = {names[0]} if so{several}; or count = "" if each row is one animal.'
+        raise InputError(problem, remedy, layout.header.place(doubtful[0]))
+    once = [column for column in whole if twins.get(column) and len(grid) >= TELLING_ROWS]
+    signs = [column for column in whole if set(grid.columns[column].values[:3]) == {"1", "-1"}]
+    numbered = {column for series in layout.header.series() for column in series}  # such as an observer per visit
+    possible = sure + once + signs + [column for column in varied if anonymous and column not in numbered]
+    return _not_read(layout, possible[0]) if possible else []
+
+
+def _sizes(column: Column) -> list[float]:
+    return [abs(parse_number(value.replace(" ", ""), True) or 0) for value in column.values[:_VALUES]]
+
+
+def _may_count(layout: Layout, grid: Grid, column: int) -> bool:
+    cells, reading = grid.columns[column], layout.header.reading
+    if max(_sizes(cells)) <= 1 or content.is_row_numbers(cells) or content.holds_years(cells):
+        return False
+    return not content.holds_histories(cells, reading) and not _counts_sightings(layout, grid, column)
+
+
+def _varies_like_counts(column: Column) -> bool:
+    """Some histories are far commoner than others, while few animals are twice the size of another."""
+    sizes = _sizes(column)
+    numbering = len(sizes) >= TELLING_ROWS and content.all_differ(column) and sizes == sorted(sizes)
+    return max(sizes) > 2 and max(sizes) >= 2 * min(sizes) and not numbering
+
+
+def _missing_twins(layout: Layout, grid: Grid, column: int) -> float:
+    """If no two rows share a history and a category, how many pairs of animals should; otherwise 0."""
+    cells, reading = grid.columns[column], layout.header.reading
+    released = np.array([value[:1] != "-" for value in cells.values])[cells.index]  # a removal repeats its history
+    if layout.removed is not None:
+        released &= grid.columns[layout.removed].index == np.bincount(grid.columns[layout.removed].index).argmax()
+    first = grid.columns[layout.histories[0]].values[0]
+    occasions = min(100, len(layout.histories) if len(layout.histories) > 1 else len(first.strip("'=\"")))
+    possible = float(max(2, reading.events or 2)) ** occasions - 1
+    categories = [c for c in layout.spare() if c != column and 1 < len(grid.columns[c].values) <= len(grid) // 3]
+    categories.sort(key=lambda c: len(grid.columns[c].values))
+    for size in range(len(categories) + 1):
+        if math.prod(len(grid.columns[c].values) for c in categories[:size]) > _CATEGORIES:
+            break
+        split = [*layout.groups.values(), *categories[:size]]
+        if content.rows_differ(grid, [*layout.histories, *split], released):
+            rows, kinds = int(released.sum()), math.prod(len(grid.columns[c].values) for c in split)
+            return rows * (rows - 1) / 2 / max(1, possible * kinds)
+    return 0.0
+
+
+def _counts_sightings(layout: Layout, grid: Grid, column: int) -> bool:
+    cells = grid.columns[column]
+    if not 1 < len(cells.values) <= _VALUES:
+        return False
+    numbers = np.array([parse_number(value) for value in cells.values], float)[cells.index]
+    return bool((numbers == content.count_sightings(grid, layout.histories, layout.header.reading)).all())
+
+
+def _unless_sightings(layout: Layout, grid: Grid, column: int) -> list[int]:
+    """For a column that only its heading makes the number of animals."""
+    if _counts_sightings(layout, grid, column):
+        name = layout.header.label(column)
+        problem = f"'{name}' equals each row's number of sightings, so it may not be a number of animals"
+        choice = f'set count = "" if each row is one animal, or else count = "{name}"'
+        if len(grid) >= FEW_ROWS:
+            raise InputError(problem, f"Under [data], {choice}.", layout.header.place(column))
+        layout.header.reading.warn(f"{problem}; under [data], {choice}")
+    return [column]
+
+
+def _announced(layout: Layout, column: int) -> int:
+    name = layout.header.label(column)
+    layout.header.reading.warn(f'\'{name}\' is read as the number of animals; set count = "{name}", or "" for none')
+    return column
+
+
+def _not_read(layout: Layout, column: int) -> list[int]:
+    name = layout.header.label(column)
+    layout.header.reading.warn(
+        f'each row is read as one animal; set count = "{name}" if that is a count, or "" for none'
+    )
+    return []
