@@ -15,7 +15,7 @@ from esurge_py.cli import common
 )
 @common.as_json
 def command(as_json: bool, **options: Any) -> None:
-    """Make a project from FILE: E-SURGE's .xls, .out, .def, .pat or .mod, or a workbook from `esurge fit`.
+    """Make a project from FILE: E-SURGE's .xls, .out, .def, .pat or .mod, or our own .xlsx or .out.
 
     A .mod file brings all the models of its session. Estimates become starting values, and the deviance at
     them is shown beside the one in FILE. No file is overwritten.

@@ -1,8 +1,9 @@
-"""Make a project from E-SURGE's files, or from one of our workbooks."""
+"""Make a project from E-SURGE's files, or from one of our own workbooks or reports."""
 
 import math
 import os
 from collections.abc import Iterator
+from copy import deepcopy
 from pathlib import Path
 from typing import Any
 
@@ -15,19 +16,21 @@ from esurge_py.data.histories import Histories
 from esurge_py.design.build import build_design
 from esurge_py.design.sentences.names import Scope
 from esurge_py.errors import EsurgeError, InputError, Place
+from esurge_py.esurge_formats.codes import CONDITIONINGS, OTHER_READING
 from esurge_py.esurge_formats.records import Fixed
 from esurge_py.files.atomic import write_text
 from esurge_py.files.sheets import Workbook, is_workbook
 from esurge_py.files.text import read_bytes
 from esurge_py.language.gemaco import parse_sentence
 from esurge_py.project.imported.from_esurge import plan_session
-from esurge_py.project.imported.from_workbook import plan_definition, read_definition
-from esurge_py.project.imported.records import Plan, PlannedModel
-from esurge_py.project.imported.sources import SAME_DEVIANCE, read_source
+from esurge_py.project.imported.from_workbook import definition_of_report, plan_definition, read_definition
+from esurge_py.project.imported.records import Plan, PlannedModel, Session, is_same_deviance
+from esurge_py.project.imported.sources import read_source
 from esurge_py.project.imported.writing import project_files
 from esurge_py.project.load import PROJECT_FILE, load_project
 from esurge_py.project.spec import ModelSpec
 from esurge_py.reports.terminal import table_text
+from esurge_py.version import __version__
 
 _VERDICTS = {True: "agrees", False: "DIFFERS", None: "not checked"}
 
@@ -47,7 +50,7 @@ class Imported(Struct, frozen=True):
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
-        return {"format": FORMAT, **plain(to_builtins(self, enc_hook=str))}
+        return {"format": FORMAT, "version": __version__, **plain(to_builtins(self, enc_hook=str))}
 
     def __repr__(self) -> str:
         count = len(self.models)
@@ -67,21 +70,13 @@ class Imported(Struct, frozen=True):
 def import_esurge(file: Path | str, *, data: Path | str | None = None, out: Path | str | None = None) -> Imported:
     """Write a project into the folder `out`, by default one beside `file` and named after it.
 
-    `file` is E-SURGE's .xls, .out, .def, .pat or .mod, or a workbook from `fit`. Nothing is overwritten.
+    `file` is E-SURGE's .xls, .out, .def, .pat or .mod, or a workbook or report from `fit`. Nothing is overwritten.
     """
     path, data_path = Path(file), None if data is None else Path(data)
     content = read_bytes(path, limits.DATA_BYTES)
     folder = path.with_name(f"{path.stem}-project") if out is None else Path(out)
     _check_free(folder / PROJECT_FILE)
-    book = Workbook(content, str(path)) if is_workbook(content) else None
-    if book and (definition := read_definition(path, book)):
-        plan = plan_definition(definition, path, data_path)
-        if data_path:
-            read_bytes(data_path, limits.DATA_BYTES)  # a wrong --data is refused before anything is written
-    else:
-        plan, histories = plan_session(read_source(path, content, book), path, data_path)
-        for model in plan.models:
-            _settle(plan, model, histories)
+    plan = _plan(path, content, data_path)
     plan.needs = list(dict.fromkeys(plan.needs))
     files = project_files(plan, folder)
     for name in files:
@@ -90,6 +85,51 @@ def import_esurge(file: Path | str, *, data: Path | str | None = None, out: Path
         write_text(folder / name, text)
     models = _compare(plan, folder / PROJECT_FILE)
     return Imported(folder / PROJECT_FILE, models, tuple(plan.needs), tuple(dict.fromkeys(plan.notes)))
+
+
+def _plan(path: Path, content: bytes, data: Path | None) -> Plan:
+    book = Workbook(content, str(path)) if is_workbook(content) else None
+    definition = read_definition(path, book) if book else None
+    if definition is None:
+        session = read_source(path, content, book)
+        first = session.models[0]
+        if not first.is_ours and first.conditioning in OTHER_READING:
+            return _with_either_conditioning(session, path, data)
+        if not first.is_ours or (definition := definition_of_report(first)) is None:
+            return settled_plan(session, path, data)[0]
+    if data:
+        read_bytes(data, limits.DATA_BYTES)  # a wrong --data is refused before anything is written
+    return plan_definition(definition, path, data)
+
+
+def settled_plan(session: Session, path: Path, data: Path | None) -> tuple[Plan, Histories | None]:
+    plan, histories = plan_session(session, path, data)
+    for model in plan.models:
+        _settle(plan, model, histories)
+    return plan, histories
+
+
+def _with_either_conditioning(session: Session, path: Path, data: Path | None) -> Plan:
+    """What E-SURGE's codes 1 and 2 mean is unconfirmed, so the file's deviance decides."""
+    usual, swapped = session.models[0].conditioning, deepcopy(session)
+    for record in swapped.models:
+        record.conditioning = OTHER_READING.get(record.conditioning, record.conditioning)
+    code, plans = f"E-SURGE's conditionality {CONDITIONINGS.index(usual)}", []
+    for reading in (session, swapped):
+        plan, histories = settled_plan(reading, path, data)
+        plans.append(plan)
+        for model in plan.models:
+            deviance = _deviance(model.spec, histories, []) if histories and model.spec.start else None
+            if is_same_deviance(deviance, model.deviance):
+                taken = f'conditioning = "{model.spec.conditioning}"'
+                plan.notes.append(f"{code} is read as {taken}, because that reproduces the file's deviance.")
+                return plan
+    plans[0].needs.append(
+        f'Check `conditioning` under [structure]. {code} is taken to be "{usual}", but the file\'s deviance could '
+        f'not confirm that, and it may be "{OTHER_READING[usual]}". Histories with no sighting are data only '
+        'under "first occasion".'
+    )
+    return plans[0]
 
 
 def _check_free(path: Path) -> None:
@@ -104,12 +144,12 @@ def _settle(plan: Plan, model: PlannedModel, histories: Histories | None) -> Non
     betas = None
     if all(path.is_absolute() for path in model.covariate_files.values()):
         betas = _fixed_betas(plan, spec, histories)
-    if model.deviance is not None:
+    if model.deviance is not None or listed:
         unfixed = replace(spec, options=replace(spec.options, fix_first_encounter=False))
         if betas is None or _fixed_betas(plan, unfixed, histories) != betas:
             spec = unfixed
     if isinstance(listed, tuple):
-        spec = replace(spec, start=_all_betas(plan, model, listed, None if betas is None else len(betas)))
+        spec = replace(spec, start=_all_betas(plan, model, listed, betas))
     model.spec = spec
     if any(entry.real is None for entry in model.fixed):
         _find_scales(plan, model, histories)
@@ -127,10 +167,13 @@ def _fixed_betas(plan: Plan, spec: ModelSpec, histories: Histories | None) -> li
 
 
 def _all_betas(
-    plan: Plan, model: PlannedModel, listed: tuple[float, ...], count: int | None
+    plan: Plan, model: PlannedModel, listed: tuple[float, ...], is_fixed: list[bool] | None
 ) -> tuple[float, ...] | None:
     """E-SURGE lists the free betas only, renumbered."""
     fixed = {entry.beta: entry.value if entry.real else 0.0 for entry in model.fixed}
+    count = None if is_fixed is None else len(is_fixed)
+    if len(model.spec.fix) > len(model.fixed):  # our own rules, whose phrases can fix more betas
+        fixed = {beta: 0.0 for beta, flag in enumerate(is_fixed or (), 1) if flag} | fixed
     total = len(listed) + len(fixed)
     if count in (None, total) and all(beta <= total for beta in fixed):
         free = iter(listed)
@@ -149,8 +192,7 @@ def _find_scales(plan: Plan, model: PlannedModel, histories: Histories | None) -
     if histories and model.spec.start and model.deviance is not None:
         for fixed in _readings(model.fixed):
             spec = replace(model.spec, fix=tuple(entry.rule() for entry in fixed))
-            deviance = _deviance(spec, histories, [])
-            if deviance is not None and abs(deviance - model.deviance) <= SAME_DEVIANCE:
+            if is_same_deviance(_deviance(spec, histories, []), model.deviance):
                 model.spec = spec
                 return
     plan.needs.append(
@@ -185,7 +227,7 @@ def _compare(plan: Plan, project_file: Path) -> tuple[ImportedModel, ...]:
         if planned.deviance is not None and project.histories and spec.start:
             deviance = _deviance(spec, project.histories, [] if plan.needs else plan.needs)
         if planned.deviance is not None and deviance is not None:
-            agrees = abs(deviance - planned.deviance) <= SAME_DEVIANCE
+            agrees = is_same_deviance(deviance, planned.deviance)
         if agrees is False:
             plan.notes.append(
                 f"The deviance of '{spec.name}' is not the one in the imported file. Check that the data and "

@@ -16,6 +16,8 @@ def read(path: Path) -> list[tuple[float, ...]]:
     if not numbers or not _is_length(numbers[0]) or numbers[0] >= len(numbers):
         raise InputError("the file does not start with the number of covariates", layout, Place(str(path)))
     count = int(numbers[0])
+    if len(rows) == count + 2 and len(rows[0]) == 1 and rows[1] == [len(row) for row in rows[2:]]:
+        return list(map(tuple, rows[2:]))
     together, apart = _lengths_first(count, numbers[1:]), _lengths_between(count, numbers[1:])
     if together and apart and together != apart:
         # Whole-number values can fit both readings, and then the line breaks decide.

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Iterable, Iterator
-from itertools import groupby
+from itertools import groupby, takewhile
 from pathlib import Path
 
 from esurge_py import limits
@@ -12,23 +12,35 @@ from esurge_py.esurge_formats.codes import BLOCKS, CONDITIONALITY, CONDITIONINGS
 from esurge_py.esurge_formats.lines import one_line
 from esurge_py.esurge_formats.records import Estimate, ModelRecord, Outcome, Parameters
 from esurge_py.esurge_formats.shortcuts import bracketed
-from esurge_py.esurge_formats.statements import UNEDITED, first_number, fix_rows, identifiability, model_of, statements
+from esurge_py.esurge_formats.statements import (
+    UNEDITED,
+    first_number,
+    fix_rows,
+    identifiability,
+    labelled_values,
+    model_of,
+    statements,
+)
 from esurge_py.files.listing import Part, Run
 from esurge_py.files.tables import text_lines
 
 RULE = "~" * 70
+ADDITIONS = "Added by esurge-py"  # the title after which nothing is E-SURGE's
 _BLOCK_NAMES: dict[Block, str] = {"initial": "Initial State", "transition": "Transition", "event": "Event"}
 
 
 def read(path: Path, text: str) -> ModelRecord:
     limits.enforce("lines", text.count("\n"), limits.REPORT_LINES, UNEDITED, Place(str(path)))
     rows = enumerate(text_lines(text), 1)
-    entries = statements(
-        Source(row, str(path), n) for n, row in rows if row and not row[:9].lstrip().lower().startswith("par#")
-    )
+    lines = (Source(row, str(path), n) for n, row in rows if row and not row[:9].lstrip().lower().startswith("par#"))
+    entries = statements(takewhile(lambda line: line.text.strip() != ADDITIONS, lines))
     labels = [re.split(r"-\s*step", rest.text, flags=re.I)[0] for kind, _, rest in entries if kind == "label"]
     estimates = [first_number(rest, line) for kind, line, rest in entries if kind == "beta"]
-    return model_of(path, entries, labels, estimates)
+    record = model_of(path, entries, labels, estimates)
+    record.extras = labelled_values(lines)
+    if record.is_ours:  # we name the scale wherever a value is not a probability
+        record.fixed = [entry._replace(real=bool(entry.real)) for entry in record.fixed]
+    return record
 
 
 def write(

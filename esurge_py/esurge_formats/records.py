@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from esurge_py.errors import Source
-from esurge_py.esurge_formats.codes import Block, Conditioning, Link
+from esurge_py.esurge_formats.codes import PROGRAM, Block, Conditioning, Link
 from esurge_py.esurge_formats.lines import one_line
 from esurge_py.language.gepat import Pattern
 
@@ -58,10 +58,18 @@ class ModelRecord:
     link: Link = "logit"
     conditioning: Conditioning = "first capture"
     c_hat: float = 1.0
-    quadrature: int = 15  # E-SURGE's usual order; only its .out file states it
+    quadrature: int = 15  # E-SURGE's usual order, which only its .out file states; 0 for our own rule
     deviance: float | None = None
     estimates: list[float] = field(default_factory=list)  # as listed, which leaves fixed betas out
     fixed: list[Fixed] = field(default_factory=list)
+    extras: list[tuple[str, Source]] = field(default_factory=list)  # what we add to E-SURGE's text, by label
+
+    @property
+    def is_ours(self) -> bool:
+        return self.version.startswith(PROGRAM)
+
+    def extra(self, label: str) -> list[Source]:
+        return [value for own, value in self.extras if own == label]
 
     def block(self, block: Block) -> list[StepRecord]:
         return [step for step in self.steps if step.block == block]

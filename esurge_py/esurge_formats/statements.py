@@ -6,7 +6,7 @@ from pathlib import Path
 
 from esurge_py import limits
 from esurge_py.errors import InputError, Place, Source
-from esurge_py.esurge_formats.codes import BLOCKS, CONDITIONINGS, covariate_file
+from esurge_py.esurge_formats.codes import BLOCKS, CONDITIONINGS, LINKS, OTHER_READING, SWAPPED_CODES, covariate_file
 from esurge_py.esurge_formats.lines import numbers_in, pattern_of, whole_line
 from esurge_py.esurge_formats.records import Fixed, ModelRecord, Outcome, StepRecord
 from esurge_py.esurge_formats.shortcuts import add_shortcut
@@ -14,6 +14,8 @@ from esurge_py.files.text import plain
 
 UNEDITED = "Import the file as E-SURGE wrote it."
 _FORMS = {
+    "version": r"version\s*:|(?=esurge-py v [0-9])",
+    "name": r"model name\s*:",
     "data": r"data file\s*:",
     "occasions": r"number of occasions\s*:",
     "groups": r"number of groups\s*:",
@@ -70,7 +72,7 @@ def model_of(path: Path, entries: list[Entry], labels: list[str], estimates: lis
     if len(labels) == len(record.steps):
         for step, label in zip(record.steps, labels, strict=True):
             step.label = label.strip()
-    _read_settings(record, {kind: (line, rest) for kind, line, rest in reversed(entries)})
+    read_settings(record, entries)
     return record
 
 
@@ -105,7 +107,9 @@ def _plain_lines(entries: list[Entry], keyword: int) -> list[Source]:
     return [line for _, line, _ in entries[keyword + 1 : end]]
 
 
-def _read_settings(record: ModelRecord, found: dict[str, tuple[Source, Source]]) -> None:
+def read_settings(record: ModelRecord, entries: list[Entry], needs_deviance: bool = True) -> None:
+    found = {kind: (line, rest) for kind, line, rest in reversed(entries)}
+
     def number(kind: str, least: float, most: float = float("inf"), whole: bool = True) -> float:
         if kind not in found:
             problem = f"the file does not state the {kind.replace('_', ' ')}"
@@ -119,12 +123,19 @@ def _read_settings(record: ModelRecord, found: dict[str, tuple[Source, Source]])
     record.occasions = int(number("occasions", 2, limits.OCCASIONS))
     record.groups = int(number("groups", 1, limits.GROUPS))
     record.age_classes = int(number("age_classes", 1, limits.OCCASIONS))
-    record.deviance = number("deviance", -float("inf"), whole=False)
+    if needs_deviance or "deviance" in found:
+        record.deviance = number("deviance", -float("inf"), whole=False)
+    if "version" in found:
+        record.version = found["version"][1].text
+    if "name" in found and record.is_ours:
+        record.name = found["name"][1].text or record.name
     record.c_hat = number("c_hat", 1e-6, whole=False)
     if "quadrature" in found:
         record.quadrature = int(number("quadrature", 0))
     if "conditioning" in found:
         record.conditioning = CONDITIONINGS[int(number("conditioning", 0, 2))]
+        if record.version.startswith(SWAPPED_CODES):
+            record.conditioning = OTHER_READING.get(record.conditioning, record.conditioning)
     if "model_type" in found and number("model_type", 0):
         remedy = "Write the model with more states, so that the next state depends on the present one only."
         raise InputError("only Markovian models can be imported", remedy, whole_line(found["model_type"][0]))
@@ -133,8 +144,16 @@ def _read_settings(record: ModelRecord, found: dict[str, tuple[Source, Source]])
     if "link" in found:
         line, rest = found["link"]
         if not rest.text.casefold().startswith(("logit", "id")):
-            raise InputError("this link is not known", "The links are logitgen and identity.", whole_line(line))
+            raise InputError(
+                "this link is not known", f"The links are {' and '.join(LINKS.values())}.", whole_line(line)
+            )
         record.link = "logit" if rest.text.casefold().startswith("logit") else "identity"
+
+
+def labelled_values(lines: Iterable[Source]) -> list[tuple[str, Source]]:
+    """Our own lines, `label : value`."""
+    split = ((line, *line.text.partition(" : ")) for line in lines)
+    return [(label.strip(), Source(text.strip(), line.file, line.line)) for line, label, sign, text in split if sign]
 
 
 def _fixed(entries: list[Entry]) -> list[Fixed]:

@@ -4,26 +4,40 @@ from collections.abc import Iterator
 from itertools import chain, groupby
 from pathlib import Path
 
-from esurge_py.errors import InputError, Source
+from esurge_py.errors import InputError, Place, Source
 from esurge_py.esurge_formats.codes import BLOCKS, CONDITIONALITY, CONDITIONINGS, LINKS, MODEL_TYPE, NO_FILE
 from esurge_py.esurge_formats.records import ModelRecord, Outcome, Parameters, StepRecord
 from esurge_py.esurge_formats.shortcuts import bracketed
-from esurge_py.esurge_formats.statements import first_number, fix_rows, identifiability, model_of, statements
+from esurge_py.esurge_formats.statements import UNEDITED, first_number, fix_rows, identifiability, model_of, statements
 from esurge_py.files.listing import Part
 from esurge_py.files.sheets import Workbook
 from esurge_py.files.xlsx import Cell, Row, Styled, styled
 
 PARAMETER_HEADER = ("Parameters", "From", "To", "Time", "Age", "Group", "Step", "Estimates", "CI-", "CI+", "SE ")
 BETA_HEADER = ("Index", "Value", "Cl-", "Cl+", "SE ")
+_READ = ("Model definition", "INFO", "IVFV", "Deviance", "Beta")
 _STEP_COUNTS = ("# of step for initial state ", "# of step for transition : ", "# of step for encounter : ")
 
 
 def read(path: Path, book: Workbook) -> ModelRecord:
+    if missing := [sheet for sheet in _READ if not book.find(sheet)]:
+        problem = f"this is not a model's workbook from E-SURGE or `esurge fit`: it has no sheet '{missing[0]}'"
+        remedy = (
+            "`import` takes a fitted model. For a workbook of encounter histories, start a project with `esurge new` "
+            "and name the workbook as `file` under [data]. For a list of models, use `esurge fit --models`."
+        )
+        if len(missing) < len(_READ) - 1:  # any workbook may have an `INFO`
+            problem, remedy = (
+                f"this workbook lacks E-SURGE's sheet '{missing[0]}'",
+                f"{UNEDITED} Or import its .out file.",
+            )
+        raise InputError(problem, remedy, Place(str(path)))
+
     def lines(sheet: str) -> Iterator[Source]:
         for number, cells in book.rows(sheet):
             yield Source(" ".join(filter(None, cells)), f"{path}, sheet '{sheet}'", number)
 
-    entries = statements(chain.from_iterable(map(lines, ("Model definition", "INFO", "IVFV", "Deviance"))))
+    entries = statements(chain.from_iterable(map(lines, _READ[:-1])))
     estimates = []
     for _, line, _ in statements(lines("Beta")):
         # Users add notes beside and below the betas.

@@ -120,6 +120,14 @@ def headings(names: Sequence[str], of_text: Container[str]) -> Row:
     return [Styled(name, "heading" if name in of_text else "number heading") for name in names]
 
 
+def table_sheet(name: str, columns: Sequence[str], rows: Sequence[Sequence[Value]]) -> Sheet:
+    """Its numbers are in Excel's general format, so that a weight of 1e-9 does not show as 0."""
+    texts = [[cell for cell in cells if isinstance(cell, str)] for cells in zip(columns, *rows[:200], strict=True)]
+    header = headings(columns, {own[0] for own in texts if len(own) > 1})
+    widths = [min(60, max(12, *(len(text) + 4 for text in own))) for own in texts]
+    return Sheet(name, [header, *(styled(row, "plain") for row in rows)], widths, has_header=True)
+
+
 def value_and_look(cell: Cell) -> tuple[Value, Look]:
     """The value is None for an empty cell."""
     value, look = cell if isinstance(cell, Styled) else Styled(cell, "decimal" if isinstance(cell, float) else "plain")

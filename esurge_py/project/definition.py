@@ -1,4 +1,4 @@
-"""The `Definition` sheet of our workbook, from which `esurge import` gets the very same model."""
+"""The `Definition` in our workbook and report, from which `esurge import` gets the very same model."""
 
 import math
 import re
@@ -59,9 +59,9 @@ def decode_definition(pieces: Iterable[str], file: str) -> Definition:
     document = "".join(pieces).encode(errors="replace")
     try:
         if (version := msgspec.json.decode(document, type=_Version).format) > FORMAT:
-            problem = f"the workbook has format {version}, and this version reads format {FORMAT}"
+            problem = f"the file has format {version}, and this version reads format {FORMAT}"
             raise InputError(problem, "Update esurge-py.", Place(file))
         return msgspec.json.decode(document, type=Definition)
     except (msgspec.DecodeError, RecursionError) as error:
         remedy = "Import a copy that was not edited, or fit the model again."
-        raise InputError(f"the sheet {SHEET} is damaged ({str(error)[:200]})", remedy, Place(file)) from None
+        raise InputError(f"its definition of the model is damaged ({str(error)[:200]})", remedy, Place(file)) from None

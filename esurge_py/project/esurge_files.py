@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from esurge_py.esurge_formats import covariates, ivfv, patterns, shortcuts
-from esurge_py.esurge_formats.codes import DEFAULT_LABELS, Block
+from esurge_py.esurge_formats.codes import DEFAULT_LABELS, PROGRAM, Block
 from esurge_py.esurge_formats.records import ModelRecord, StepRecord
 from esurge_py.language.gepat import Pattern
 from esurge_py.project.names import unused
@@ -17,14 +17,11 @@ from esurge_py.version import __version__
 read_shortcuts = shortcuts.read
 
 
-class _Named(NamedTuple):
+class LabelledPattern(NamedTuple):
     name: str
     block: Block
     pattern: Pattern
-
-
-class LabelledPattern(_Named):
-    label = ""  # where it is not the name
+    label: str  # where it is not the name
 
 
 def step_name(label: str, block: Block, taken: Iterable[str]) -> str:
@@ -32,14 +29,16 @@ def step_name(label: str, block: Block, taken: Iterable[str]) -> str:
     return unused("_".join(re.findall(r"[^\s:=()]+", label)) or DEFAULT_LABELS[block], taken)
 
 
+def labelled(steps: Iterable[StepRecord]) -> tuple[LabelledPattern, ...]:
+    found: list[LabelledPattern] = []
+    for step in steps:
+        name = step_name(step.label, step.block, (earlier.name for earlier in found))
+        found.append(LabelledPattern(name, step.block, step.pattern, "" if step.label == name else step.label))
+    return tuple(found)
+
+
 def read_gepat(path: Path) -> tuple[LabelledPattern, ...]:
-    steps: list[LabelledPattern] = []
-    for step in patterns.read(path):
-        steps.append(
-            LabelledPattern(step_name(step.label, step.block, (s.name for s in steps)), step.block, step.pattern)
-        )
-        steps[-1].label = step.label * (step.label != steps[-1].name)
-    return tuple(steps)
+    return labelled(patterns.read(path))
 
 
 def read_ivfv(path: Path) -> Ivfv:
@@ -54,14 +53,14 @@ def read_covariates(path: Path) -> tuple[Covariate, ...]:
 def record_of(spec: ModelSpec, file: Path) -> ModelRecord:
     """The model's steps and settings, for E-SURGE's files. A step has the shortcuts that it uses."""
     steps = [
-        StepRecord(s.block, s.pattern, s.sentence, used_in([s.sentence], spec.shortcuts).shortcuts, s.name)
+        StepRecord(s.block, s.pattern, s.sentence, used_in([s.sentence], spec.shortcuts).shortcuts, s.label or s.name)
         for s in spec.steps
     ]
     return ModelRecord(
         spec.name,
         file,
         steps,
-        version=f"esurge-py V {__version__}",
+        version=f"{PROGRAM} {__version__}",
         occasions=spec.sampling.occasions,
         groups=len(spec.sampling.groups),
         age_classes=spec.age_classes,

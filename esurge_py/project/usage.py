@@ -6,7 +6,7 @@ from typing import NamedTuple
 from esurge_py.errors import InputError, Source
 from esurge_py.language.gemaco import parse_sentence
 from esurge_py.language.syntax import Sentence, terms
-from esurge_py.project.names import match
+from esurge_py.project.names import find_name
 
 
 class Usage(NamedTuple):
@@ -26,7 +26,7 @@ def used_in(sentences: Iterable[Sentence | Source], shortcuts: dict[str, Source]
         for term in terms(root):
             if term.keyword:
                 keywords.add(term.keyword)
-            elif (name := match(term.name, shortcuts)) and name not in names:
+            elif (name := find_name(term.name, shortcuts)) and name not in names:
                 names.add(name)
                 waiting.append(shortcuts[name])
     return Usage(keywords, {name: source for name, source in shortcuts.items() if name in names})

@@ -5,13 +5,16 @@ from pathlib import Path
 import numpy as np
 from msgspec.structs import replace
 
-from esurge_py.design.build import build_design
-from esurge_py.design.model import Design
+from esurge_py.data.options import DataOptions
+from esurge_py.design.link.units import unit_notes
+from esurge_py.design.plain.fixed_betas import fixed_betas
 from esurge_py.estimation.fit import Fit
 from esurge_py.estimation.inference import Inference
 from esurge_py.estimation.verdict import flagged
+from esurge_py.esurge_formats import codes
 from esurge_py.esurge_formats.lines import one_line
-from esurge_py.esurge_formats.records import Fixed, ModelRecord, Outcome
+from esurge_py.esurge_formats.records import ModelRecord, Outcome
+from esurge_py.project.definition import Definition, encode_definition
 from esurge_py.project.esurge_files import record_of
 from esurge_py.project.spec import ModelSpec, Step
 from esurge_py.project.usage import used_in
@@ -21,10 +24,23 @@ from esurge_py.reports.listing import estimate_at
 def model_record(inference: Inference, file: str, data_file: str | None) -> ModelRecord:
     fit, design = inference.fit, inference.design
     record = record_of(replace(fit.spec, age_classes=design.age_classes), Path(file))
-    record.covariate_files = {s.block: "(listed below)" for s in fit.spec.steps if _uses_covariates(fit.spec, s)}
+    record.covariate_files = {s.block: codes.LISTED for s in fit.spec.steps if _uses_covariates(fit.spec, s)}
     record.data_file, record.deviance, record.c_hat = data_file, fit.deviance, inference.c_hat
     record.fixed = fixed_betas(design)
     return record
+
+
+def definition_of(fit: Fit, data_file: str | None, options: DataOptions, event_codes: tuple[str, ...]) -> list[str]:
+    """The whole model for `esurge import`, in pieces that fit a cell."""
+    whole = Definition(
+        model=fit.spec,
+        data_file=data_file,
+        data_options=options,
+        codes=event_codes,
+        estimates=fit.betas,
+        deviance=fit.deviance,
+    )
+    return encode_definition(whole)
 
 
 def outcome_of(inference: Inference) -> Outcome:
@@ -55,38 +71,6 @@ def outcome_of(inference: Inference) -> Outcome:
 
 def _uses_covariates(spec: ModelSpec, step: Step) -> bool:
     return "x" in used_in([step.sentence], spec.shortcuts).keywords
-
-
-def fixed_betas(design: Design) -> list[Fixed]:
-    """A beta whose cells were all fixed by phrase has their value, and is left out if they have several."""
-    fixed, emptied = [], []
-    for index, beta in enumerate(design.betas):
-        if beta.fixed_probability is not None:
-            fixed.append(Fixed(index + 1, beta.fixed_probability, real=False))
-        elif beta.fixed and beta.value is not None:
-            fixed.append(Fixed(index + 1, beta.value, real=True))
-        elif beta.fixed:
-            emptied.append(index)
-    return sorted(fixed + _fixed_by_phrase(design, emptied) if emptied else fixed)
-
-
-def _fixed_by_phrase(design: Design, betas: list[int]) -> list[Fixed]:
-    """The design has dropped these betas' cells, so they are looked up in the model with nothing fixed."""
-    spec = design.spec
-    options = replace(spec.options, fix_first_encounter=False)
-    loose = build_design(replace(spec, fix=(), ivfv=None, options=options, age_classes=design.age_classes))
-    fixed = []
-    for beta in betas:
-        own, other = (model.steps[design.betas[beta].step] for model in (design, loose))
-        contexts = own.layout.contexts
-        own_matrix, other_matrix = np.unique([own.matrix_of[contexts], other.matrix_of[contexts]], axis=1)
-        predictors = loose.terms.predictor[loose.beta_of_term == beta]
-        slots = own.slot_of[own_matrix][np.isin(loose.links.predictor[other.slot_of[other_matrix]], predictors)]
-        real = design.links.open[slots]
-        values = np.where(real, design.terms.offset[design.links.predictor[slots]], design.links.fixed[slots])
-        if len(found := set(zip(values.tolist(), real.tolist(), strict=True))) == 1:
-            fixed.append(Fixed(beta + 1, *found.pop()))
-    return fixed
 
 
 def identifiability_in_words(inference: Inference) -> list[str]:
@@ -126,16 +110,19 @@ def remarks(inference: Inference) -> list[tuple[str, str]]:
         notes.append(f"probabilities are at the mean of each individual covariate: {means}")
     if design.random.any():
         notes.append("probabilities are at random effects of zero, and an effect's beta is the square root of its SD")
-    return [("Warning", text) for text in fit.warnings] + [("Note", text) for text in notes]
+    if not fit.spec.initial_term:
+        notes.append("the likelihood is conditional on the state at first capture")
+    notes += unit_notes(design, [step.name for step in design.steps])
+    return [("Warning", text) for text in fit.warnings] + [("Note", text) for text in dict.fromkeys(notes)]
 
 
 def further_definition(spec: ModelSpec) -> list[tuple[str, tuple[float, ...] | str]]:
     """What E-SURGE's layout has no place for."""
-    rows: list[tuple[str, tuple[float, ...] | str]] = [("Fixed by rule", one_line(rule.text)) for rule in spec.fix]
+    rows: list[tuple[str, tuple[float, ...] | str]] = [(codes.RULE, one_line(rule.text)) for rule in spec.fix]
     for step in spec.steps:
         if _uses_covariates(spec, step):
             rows += [(f"x({x.name or k}) in {step.name}", x.values) for k, x in enumerate(step.covariates, 1)]
         if step.per_unit_time:
-            rows.append(("Per unit of time", step.name))
-    sampling = {"Intervals": spec.sampling.intervals, "Age at marking": spec.sampling.age_at_marking}
+            rows.append(("Rates per unit of time" if step.rate else codes.PER_UNIT_TIME, step.name))
+    sampling = {codes.INTERVALS: spec.sampling.intervals, codes.AGE_AT_MARKING: spec.sampling.age_at_marking}
     return rows + [(name, values) for name, values in sampling.items() if values]

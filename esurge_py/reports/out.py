@@ -6,9 +6,11 @@ from itertools import chain
 
 import numpy as np
 
+from esurge_py.data.options import DataOptions
 from esurge_py.design.parameters import describe_cell, parameter_count
 from esurge_py.estimation.inference import Inference
 from esurge_py.esurge_formats import out
+from esurge_py.esurge_formats.codes import DEFINITION
 from esurge_py.esurge_formats.lines import one_line
 from esurge_py.reports import account
 from esurge_py.reports.listing import all_cells, estimate_at, is_doubtful, parameters_of, reduced_set
@@ -16,7 +18,13 @@ from esurge_py.reports.listing import all_cells, estimate_at, is_doubtful, param
 LISTED_PARAMETERS = 1_000_000
 
 
-def out_report(inference: Inference, file_name: str, data_file: str | None) -> bytes:
+def out_report(
+    inference: Inference,
+    file_name: str,
+    data_file: str | None,
+    data_options: DataOptions | None = None,
+    codes: tuple[str, ...] = (),
+) -> bytes:
     """In UTF-8, with Windows line ends."""
     design, record = inference.design, account.model_record(inference, file_name, data_file)
     reduced, full = (
@@ -26,13 +34,15 @@ def out_report(inference: Inference, file_name: str, data_file: str | None) -> b
     count = parameter_count(design)
     remark = f"The {count:,} parameters are too many for this report. See the workbook's sheet Parameters."
     lines = out.write(record, account.outcome_of(inference), reduced, full if count <= LISTED_PARAMETERS else remark)
+    definition = account.definition_of(inference.fit, data_file, data_options, codes) if data_options else []
+    lines = chain(lines, _additions(inference), [f"{DEFINITION} : {piece}" for piece in definition])
     content = io.BytesIO()
-    content.writelines(f"{line}\r\n".encode(errors="replace") for line in chain(lines, _additions(inference)))
+    content.writelines(f"{line}\r\n".encode(errors="replace") for line in lines)
     return content.getvalue()
 
 
 def _additions(inference: Inference) -> Iterator[str]:
-    """No line starts with the user's text, or as one of E-SURGE's does, so scripts and `import` pass over them."""
+    """No line starts with the user's text, or as one of E-SURGE's does, so scripts pass over them."""
     fit, design = inference.fit, inference.design
     lines = [
         f"QAICc : {out.number_text(fit.qaicc(inference.c_hat), '.3f')} (sample size {fit.sample_size:.10g})",
@@ -54,7 +64,7 @@ def _additions(inference: Inference) -> Iterator[str]:
                 lines.append(f"Probability {cells.number[index] + 1}, {describe_cell(design, cells, index)} : {status}")
     for label, value in account.further_definition(fit.spec):
         lines.append(f"{label} : {value if isinstance(value, str) else ' '.join(map(str, value))}")
-    yield from (out.RULE, "Added by esurge-py", out.RULE, *map(one_line, lines))
+    yield from (out.RULE, out.ADDITIONS, out.RULE, *map(one_line, lines))
 
 
 def _beta_names(inference: Inference) -> Iterator[str]:

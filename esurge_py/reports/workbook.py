@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from esurge_py.analysis.intervals import interval_table
 from esurge_py.data.options import DataOptions
 from esurge_py.design.parameters import beta_cells, parameter_count
 from esurge_py.estimation.inference import Inference
@@ -9,7 +10,7 @@ from esurge_py.esurge_formats import workbook
 from esurge_py.esurge_formats.records import Fixed
 from esurge_py.esurge_formats.workbook import entry
 from esurge_py.files import xls
-from esurge_py.files.xlsx import Cell, Matrix, Row, Sheet, Styled, headings, styled, xlsx_bytes
+from esurge_py.files.xlsx import Cell, Matrix, Row, Sheet, Styled, headings, styled, table_sheet, xlsx_bytes
 from esurge_py.project import definition
 from esurge_py.project.spec import ModelSpec
 from esurge_py.reports import account
@@ -63,7 +64,7 @@ def _sheets(
         _identifiability(inference),
     ]
     labelled = zip(workbook.write(record, outcome).items(), additions, strict=True)
-    tables = ParameterSheets(inference, record)
+    tables, intervals = ParameterSheets(inference, record), interval_table(inference)
     parameters, files = tables.full(f"{stem}-parameters.csv")
     return [
         *(Sheet(name, rows + below, widths) for (name, rows), (below, widths) in labelled),
@@ -72,7 +73,8 @@ def _sheets(
         _beta(inference),
         parameters,
         *tables.at_covariates(),
-        _definition(inference, data_file, data_options, codes),
+        *([table_sheet("Interval probabilities", intervals.columns, intervals.rows)] if intervals.columns else ()),
+        _definition(account.definition_of(inference.fit, data_file, data_options, codes)),
     ], files
 
 
@@ -166,18 +168,6 @@ def _beta(inference: Inference) -> Sheet:
     return Sheet("Beta", rows, [7, *[12] * 4, 16, steps, betas, 17, *[12] * 4], has_header=True)
 
 
-def _definition(inference: Inference, data_file: str | None, options: DataOptions, codes: tuple[str, ...]) -> Sheet:
-    fit = inference.fit
-    whole = definition.Definition(
-        model=fit.spec,
-        data_file=data_file,
-        data_options=options,
-        codes=codes,
-        estimates=fit.betas,
-        deviance=fit.deviance,
-    )
-    rows: list[Row] = [
-        [Styled(definition.HEADING, "bold")],
-        *([Styled(piece, "wrapped")] for piece in definition.encode_definition(whole)),
-    ]
+def _definition(pieces: list[str]) -> Sheet:
+    rows: list[Row] = [[Styled(definition.HEADING, "bold")], *([Styled(piece, "wrapped")] for piece in pieces)]
     return Sheet(definition.SHEET, rows, [110])

@@ -1,7 +1,9 @@
 import json
+import math
 import shutil
 
 import msgspec
+import openpyxl
 import pytest
 
 from esurge_py.commands.import_esurge import import_esurge
@@ -243,8 +245,7 @@ def test_fit_import_and_refit_agree_after_the_folder_has_moved(load, tmp_path, t
     (book,) = (path for path in (moved / "results").glob("*.xlsx") if path.stem != "models")
     imported = import_esurge(book, out=moved / "again")
     assert imported.models[0].agrees
-    with pytest.raises(InputError, match="Import the workbook"):
-        import_esurge(book.with_suffix(".out"))
+    assert import_esurge(book.with_suffix(".out"), out=moved / "report").models[0].agrees
     second = fitted(imported.project)
     assert (second["name"], second["rank"]) == (first["name"], first["rank"])
     assert second["qaic"] == pytest.approx(first["qaic"], abs=1e-6)
@@ -285,3 +286,67 @@ def test_esurges_own_files(reference, tmp_path, file, data, deviances):
     assert [model.deviance for model in imported.models] == pytest.approx(deviances, abs=0.001)
     assert [step.name for step in load_project(tmp_path).models[0].steps] == ["IS", "p", "s", "E"]
     assert imported.needs == ()
+
+
+def from_first_occasion(seen_once):
+    """The deviance of `samples.DATA` if all are there on the first occasion, by summing over the time of death."""
+
+    def probability(history, survival, detection=DETECTION):
+        seen = [expit(detection if code == "1" else -detection) for code in history]
+        ends = range(max(history.rfind("1"), 0), 4)
+        return sum(survival**end * (1 - survival * (end < 3)) * math.prod(seen[: end + 1]) for end in ends)
+
+    return -2 * sum(
+        count * math.log(probability(history, expit(beta)) / (1 - seen_once * probability("0000", expit(beta))))
+        for history, counts in samples.HISTORIES.items()
+        for beta, count in zip(SURVIVAL, counts, strict=True)
+    )
+
+
+def conditioned(code, deviance):
+    return report(FREE, deviance, conditioning=code).replace("firste+nexte", "i")
+
+
+@pytest.mark.parametrize("code", [1, 2])
+@pytest.mark.parametrize("reading", ["seen once", "first occasion"])
+def test_the_deviance_tells_what_a_conditioning_code_means(write, code, reading):
+    imported = import_esurge(write("m.out", conditioned(code, from_first_occasion(reading == "seen once"))))
+    assert only_model(imported).conditioning == reading and imported.models[0].agrees
+    assert f'conditionality {code} is read as conditioning = "{reading}"' in imported.warnings[0]
+
+
+@pytest.mark.parametrize(("code", "reading"), [(1, "seen once"), (2, "first occasion")])
+def test_a_conditioning_that_the_deviance_does_not_confirm_is_to_be_checked(write, code, reading):
+    imported = import_esurge(write("m.out", conditioned(code, 5)))
+    assert only_model(imported).conditioning == reading and "Check `conditioning`" in imported.needs[0]
+
+
+@pytest.mark.parametrize(("version", "reading"), [("0.1.0", "first occasion"), ("0.2.0", "seen once")])
+def test_our_own_reports_keep_the_codes_of_their_version(write, version, reading):
+    imported = import_esurge(write("m.out", conditioned(1, 5).replace("E-SURGE V 2.2.3", f"esurge-py V {version}")))
+    assert only_model(imported).conditioning == reading and imported.needs == ()
+
+
+def test_a_workbook_that_is_no_models_says_so(tmp_path):
+    with pytest.raises(InputError, match=r"(?s)not a model's workbook from E-SURGE.*esurge new"):
+        import_esurge(save_workbook(tmp_path / "birds.xlsx", {"Info": [["ch"], ["0101"]]}))
+    sheets = samples.esurge_sheets(FREE, 1)
+    del sheets["Beta"]
+    with pytest.raises(InputError, match="lacks E-SURGE's sheet 'Beta'"):
+        import_esurge(save_workbook(tmp_path / "m.xlsx", sheets))
+
+
+def test_numbers_after_the_counts_are_individual_covariates(write):
+    write("birds.inp", samples.DATA.replace(";", " 2;"))
+    expected = cjs_deviance(lambda *_: expit(0.8), expit(DETECTION))
+    imported = import_esurge(write("m.out", report([0.4, DETECTION], expected, sentence="xind", fixed=[(2, 1)])))
+    assert imported.models[0].agrees
+
+
+def test_a_repeated_label_stays_in_esurges_columns(write, tmp_path, esurge):
+    project = import_esurge(write("m.pat", samples.GEPAT), data=tmp_path / "birds.inp").project
+    assert esurge("fit", project, "--max-iterations", 0, "--no-hessian", "--jobs", 1).exit_code == 0
+    results = project.with_name("results")
+    rows = openpyxl.load_workbook(results / "model.xlsx")["Parameters"].values
+    assert {(row[0], row[6], row[12]) for row in rows if row[0] == "  T"} == {("  T", 1, "T"), ("  T", 2, "T2")}
+    assert " For Transition:  T - Step 2 " in (results / "model.out").read_text(encoding="utf-8")

@@ -55,7 +55,7 @@ def assert_refits(esurge, source, folder, model):
 
 
 def as_esurges(result):
-    """`import` sends users from our report to its workbook, so the layout is tested under E-SURGE's first line."""
+    """The report under E-SURGE's first line, so that `import` reads only E-SURGE's part of it."""
     path = result.path.with_name("copy.txt")
     path.write_bytes("\r\n".join(["E-SURGE V 2.2.3", *result.lines[1:]]).encode())
     return path
@@ -81,9 +81,29 @@ def test_the_report_holds_shortcuts_the_link_and_the_quadrature(esurge, fitted, 
     assert_refits(esurge, as_esurges(result), tmp_path, result.model)
 
 
-def test_import_of_a_workbook_with_names_and_covariates(esurge, fitted, tmp_path):
+def test_import_of_a_workbook_or_report_with_names_and_covariates(esurge, fitted, tmp_path):
     result = fitted('gemaco.phi = "i+g(male)+x(rain)"\nfix = ["p: t(3).g(female) = 0.4"]', name="=1+1")
-    assert_refits(esurge, result.path, tmp_path, result.model)
+    assert_refits(esurge, result.path, tmp_path / "workbook", result.model)
+    assert_refits(esurge, as_released(result, result.path.with_suffix(".out")), tmp_path / "twin", result.model)
+
+
+def as_released(result, path):
+    """Version 0.1 wrote no definition into the report."""
+    lines = ["esurge-py V 0.1.0 ", *(line for line in result.lines[1:] if not line.startswith("Definition :"))]
+    path.write_bytes("\r\n".join(lines).encode())
+    return path
+
+
+def test_a_report_of_version_0_1_gives_its_rules_and_covariates(esurge, fitted, tmp_path):
+    result = fitted('gemaco.phi = "i+t*x(rain)"\nfix = ["p: t(2 3) = 0.4", "p: t(4:6) = 0.7"]')
+    assert_refits(esurge, as_released(result, tmp_path / "m.out"), tmp_path / "project", result.model)
+
+
+@pytest.mark.parametrize(("conditioning", "code"), [("seen once", 1), ("first occasion", 2)])
+def test_the_conditioning_has_esurges_code(fitted, conditioning, code):
+    result = fitted("", "--max-iterations", 0, structure=f'conditioning = "{conditioning}"')
+    assert starting(result, "Conditionality")[0].endswith(f": {code}.000000 ")
+    assert result.book["Deviance"]["B10"].value == code
 
 
 def test_import_reads_the_sheets_in_esurges_layout_too(esurge, with_fixed, tmp_path):

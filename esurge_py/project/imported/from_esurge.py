@@ -1,7 +1,7 @@
 """Plan a project from the models of an E-SURGE file."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import partial
 from itertools import combinations
@@ -14,24 +14,29 @@ from esurge_py.data.histories import Histories
 from esurge_py.data.options import DataOptions
 from esurge_py.data.read import read_histories
 from esurge_py.errors import InputError, Place, Source
+from esurge_py.esurge_formats import codes
+from esurge_py.esurge_formats.lines import numbers_in
 from esurge_py.esurge_formats.records import ModelRecord
 from esurge_py.files.text import read_text
-from esurge_py.project.esurge_files import read_covariates, step_name
+from esurge_py.project.esurge_files import labelled, read_covariates
 from esurge_py.project.imported import shortcuts
 from esurge_py.project.imported.records import Plan, PlannedModel, Session
 from esurge_py.project.names import base_name, find_file, numbered
 from esurge_py.project.sampling import sampling_of
-from esurge_py.project.spec import FitOptions, ModelSpec, Sampling, Step
+from esurge_py.project.spec import Covariate, FitOptions, ModelSpec, Sampling, Step
 from esurge_py.project.structure import check_chain, default_sentence
 from esurge_py.project.usage import used_in
 
+_SAMPLING = (codes.INTERVALS, codes.AGE_AT_MARKING)
 _GROUP_COLUMNS = 4  # every combination of them is tried
 
 
 def plan_session(session: Session, path: Path, data: Path | None) -> tuple[Plan, Histories | None]:
     """Each model's `start` is still the estimates as listed. With no occasions known, `sampling` has 0."""
     first = session.models[0]
-    plan = Plan(path, [], None, DataOptions(groups=first.groups), needs=session.needs)
+    counts = (count.text for count in first.extra(codes.INDIVIDUAL_COVARIATES))
+    covariates = _covariate_names(int(next((text for text in counts if re.fullmatch("[0-9]{1,4}", text)), 0)))
+    plan = Plan(path, [], None, DataOptions(groups=first.groups, covariates=covariates), needs=session.needs)
     unknown = Sampling(occasions=first.occasions or 0, groups=numbered(first.groups or 1))
     for record in session.models:
         if record.conditioning == first.conditioning:
@@ -45,7 +50,7 @@ def plan_session(session: Session, path: Path, data: Path | None) -> tuple[Plan,
     histories = _histories(plan, first, given=data is not None)
     if histories:
         for model in plan.models:
-            model.spec = replace(model.spec, sampling=sampling_of(histories))
+            model.spec = replace(model.spec, sampling=_sampling(first, sampling_of(histories)))
     return plan, histories
 
 
@@ -70,7 +75,7 @@ def _histories(plan: Plan, record: ModelRecord, given: bool) -> Histories | None
     keep_unseen = record.conditioning == "first occasion"
     read = partial(read_histories, plan.data_path, events=events, keep_unseen=keep_unseen)
     try:
-        histories = _grouped(plan, plan.data_path, read)
+        histories = _read_as_esurge_did(plan, plan.data_path, read)
     except InputError as error:
         if given:
             raise
@@ -83,26 +88,40 @@ def _histories(plan: Plan, record: ModelRecord, given: bool) -> Histories | None
     return histories
 
 
-def _grouped(plan: Plan, path: Path, read: Callable[[DataOptions], Histories]) -> Histories:
-    """E-SURGE keeps the number of groups, but not which columns of a HEADED file formed them."""
+def _read_as_esurge_did(plan: Plan, path: Path, read: Callable[[DataOptions], Histories]) -> Histories:
+    """E-SURGE keeps the number of groups, but neither the columns that formed them nor how many covariates follow."""
     try:
         return read(plan.data_options)
     except InputError:
-        columns: list[str] = []
-        with suppress(InputError):
-            columns = re.findall(r'(?i)\$COV:([^\s,;"]+)', read_text(path, limits.DATA_BYTES)[:100_000])
-        for size in range(1, min(len(columns), _GROUP_COLUMNS) + 1):
-            for chosen in combinations(columns[:_GROUP_COLUMNS], size):
-                options = replace(plan.data_options, group_by=chosen)
-                with suppress(InputError):
-                    histories = read(options)
-                    plan.data_options = replace(options, groups=histories.group_names)
+        for options in _other_options(plan, path):
+            with suppress(InputError):
+                histories = read(options)
+                plan.data_options = replace(options, groups=histories.group_names) if options.group_by else options
+                if options.group_by:
                     plan.notes.append(
                         f"The groups are taken to be {', '.join(histories.group_names[:20])}. If E-SURGE had "
                         "others or another order, change `group_by` or `groups` under [data]."
                     )
-                    return histories
+                else:
+                    plan.notes.append(f"The numbers after the counts are read as {', '.join(options.covariates)}.")
+                return histories
         raise
+
+
+def _other_options(plan: Plan, path: Path) -> Iterator[DataOptions]:
+    head = ""
+    with suppress(InputError):
+        head = read_text(path, limits.DATA_BYTES)[:100_000]
+    columns = re.findall(r'(?i)\$COV:([^\s,;"]+)', head)[:_GROUP_COLUMNS]
+    for size in range(1, len(columns) + 1):
+        yield from (replace(plan.data_options, group_by=chosen) for chosen in combinations(columns, size))
+    groups, record = plan.data_options.groups, re.sub(r"(?s)/\*.*?\*/", " ", head).partition(";")
+    if isinstance(groups, int) and record[1] and (count := len(record[0].split()) - 1 - groups) > 0:
+        yield replace(plan.data_options, covariates=_covariate_names(count))
+
+
+def _covariate_names(count: int) -> tuple[str, ...]:
+    return tuple(f"cov{number}" for number in numbered(count))
 
 
 def _model(plan: Plan, record: ModelRecord, shared: dict[str, Source], sampling: Sampling) -> PlannedModel:
@@ -121,10 +140,10 @@ def _model(plan: Plan, record: ModelRecord, shared: dict[str, Source], sampling:
         )
     files = _covariate_files(plan, record, steps, table)
     read = {path: read_covariates(path) for path in set(files.values()) if path.is_absolute()}
-    integrated = "ind" in words and record.deviance is not None
+    integrated = "ind" in words and record.deviance is not None and record.quadrature
     spec = ModelSpec(
         name=" ".join(record.name.split()),
-        sampling=sampling,
+        sampling=_sampling(record, sampling),
         steps=tuple(replace(s, covariates=read.get(files[s.name], ())) if s.name in files else s for s in steps),
         states=numbered(states),
         events=numbered(events),
@@ -132,7 +151,7 @@ def _model(plan: Plan, record: ModelRecord, shared: dict[str, Source], sampling:
         age_classes=record.age_classes,
         conditioning=record.conditioning,
         link=record.link,
-        fix=tuple(entry.rule() for entry in record.fixed),
+        fix=(*(entry.rule() for entry in record.fixed), *record.extra(codes.RULE)),
         start=tuple(record.estimates) or None,
         options=FitOptions(c_hat=record.c_hat, quadrature=record.quadrature if integrated else "auto"),
         origin=Source("", str(record.file)),
@@ -142,12 +161,31 @@ def _model(plan: Plan, record: ModelRecord, shared: dict[str, Source], sampling:
 
 def _steps(record: ModelRecord) -> tuple[Step, ...]:
     limits.enforce("steps", len(record.steps), limits.STEPS, "Merge some of them.", Place(str(record.file)))
+    per_unit_time = [name.text for name in record.extra(codes.PER_UNIT_TIME)]
     steps: list[Step] = []
-    for step in record.steps:
-        name = step_name(step.label, step.block, (earlier.name for earlier in steps))
-        sentence = step.sentence or Source(default_sentence(step.block, steps, record.conditioning))
-        steps.append(Step(name=name, block=step.block, pattern=step.pattern, sentence=sentence))
+    for step, (name, block, pattern, label) in zip(record.steps, labelled(record.steps), strict=True):
+        sentence = step.sentence or Source(default_sentence(block, steps, record.conditioning))
+        own = Step(name=name, block=block, pattern=pattern, sentence=sentence, label=label)
+        covariates = _listed_covariates(record, label or name)
+        steps.append(replace(own, covariates=covariates, per_unit_time=name in per_unit_time))
     return tuple(steps)
+
+
+def _listed_covariates(record: ModelRecord, step: str) -> tuple[Covariate, ...]:
+    """Our report lists them itself, for each step that uses any. Those with a name are seen by all steps."""
+    numbered, named = [], {}
+    for label, values in record.extras:
+        if found := re.fullmatch(r"x\((.+)\) in (.+)", label):
+            if not found[1].isdigit():
+                named[found[1]] = Covariate(found[1], tuple(numbers_in(values)))
+            elif found[2] == step:
+                numbered.append(Covariate("", tuple(numbers_in(values))))
+    return (*numbered, *named.values())
+
+
+def _sampling(record: ModelRecord, sampling: Sampling) -> Sampling:
+    intervals, ages = ([n for line in record.extra(label) for n in numbers_in(line)] for label in _SAMPLING)
+    return replace(sampling, intervals=tuple(intervals) or None, age_at_marking=tuple(map(int, ages)) or None)
 
 
 def _covariate_files(
@@ -157,7 +195,7 @@ def _covariate_files(
     files: dict[str, Path] = {}
     for block, stored in record.covariate_files.items():
         members = [step for step in steps if step.block == block]
-        if "x" not in used_in([step.sentence for step in members], table).keywords:
+        if stored == codes.LISTED or "x" not in used_in([step.sentence for step in members], table).keywords:
             continue
         found = find_file(stored, record.file.parent) or find_file(stored, plan.source.parent)
         if found is None:

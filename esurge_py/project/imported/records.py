@@ -8,6 +8,12 @@ from esurge_py.errors import Source
 from esurge_py.esurge_formats.records import Fixed, ModelRecord
 from esurge_py.project.spec import ModelSpec
 
+_SAME_DEVIANCE = 0.005  # reports round to three decimals, and their betas to nine
+
+
+def is_same_deviance(first: float | None, second: float | None) -> bool:
+    return first is not None and second is not None and abs(first - second) <= _SAME_DEVIANCE
+
 
 @dataclass
 class Session:
@@ -35,6 +41,5 @@ class Plan:
     data_path: Path | None
     data_options: DataOptions
     codes: tuple[str, ...] = ()
-    files: dict[str, str] = field(default_factory=dict)  # name: text, to write beside the project file
     needs: list[str] = field(default_factory=list)  # what the user has still to do
     notes: list[str] = field(default_factory=list)

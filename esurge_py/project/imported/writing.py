@@ -10,7 +10,7 @@ import tomlkit
 from msgspec.structs import asdict
 
 from esurge_py.data.options import DataOptions
-from esurge_py.esurge_formats import patterns
+from esurge_py.esurge_formats import covariates, patterns
 from esurge_py.esurge_formats.records import StepRecord
 from esurge_py.project.imported.records import Plan, PlannedModel
 from esurge_py.project.load import PROJECT_FILE
@@ -30,9 +30,22 @@ _REMARKS = {
 
 def project_files(plan: Plan, folder: Path) -> dict[str, str]:
     """The name and text of each file, the project file last."""
+    files = _covariate_files(plan)
     writer = _Writer(plan, folder)
     text = "\n\n".join("\n".join(lines) for lines in writer.tables() if lines) + "\n"
-    return plan.files | writer.pattern_files | {PROJECT_FILE: text}
+    return files | writer.pattern_files | {PROJECT_FILE: text}
+
+
+def _covariate_files(plan: Plan) -> dict[str, str]:
+    """Covariates from a file have no names, and may differ between steps, so they go back into files."""
+    names: dict[str, str] = {}
+    for model in plan.models:
+        for step in model.spec.steps:
+            series = [covariate.values for covariate in step.covariates if not covariate.name]
+            if series and step.name not in model.covariate_files:
+                name = names.setdefault(covariates.write(series), f"covariates{len(names) + 1}.txt")
+                model.covariate_files[step.name] = Path(name)
+    return {name: text for text, name in names.items()}
 
 
 class _Writer:
@@ -56,7 +69,7 @@ class _Writer:
         opening = _comment(f"Imported from {plan.source.name}. Run `esurge check`, then `esurge fit`, on this folder.")
         for need in plan.needs:
             opening += _comment(f"To do: {need}")
-        covariates = {
+        named = {
             c.name: {"values": c.values, "along": c.along.text} if c.along else c.values
             for c in first.steps[0].covariates
             if c.name
@@ -67,7 +80,7 @@ class _Writer:
             _table("[structure]", self._structure()),
             *map(self._step, first.steps),
             _table("[shortcuts]", self._shortcuts, remarks=False),
-            _table("[covariates]", covariates, remarks=False),
+            _table("[covariates]", named, remarks=False),
             _table("[fit]", {k: v for k, v in self._changed().items() if k in FitOptions.__struct_fields__}),
             *map(self._model, plan.models),
         ]
@@ -102,16 +115,19 @@ class _Writer:
             "events": None if first.events == numbered(len(first.events)) else first.events,
             "codes": codes if unusual else None,
             "conditioning": None if first.conditioning == "first capture" else first.conditioning,
+            "initial_term": None if first.initial_term else False,
         } | {key: value for key, value in self._changed().items() if key not in FitOptions.__struct_fields__}
 
     def _step(self, step: Step) -> list[str]:
         file = self._covariates.get(step.name)
         entries = {
             "name": step.name,
+            "label": step.label or None,
+            "link": "rate" if step.rate else None,
             "pattern": _pattern(step),
             "gemaco": self._sentences.get(step.name),
             "covariates": file and self._path(file),
-            "per_unit_time": step.per_unit_time or None,
+            "per_unit_time": (step.per_unit_time and not step.rate) or None,
             "columns": step.columns if len(step.columns) == step.pattern.shape[1] else None,
         }
         return _table(f"[[{step.block}]]", entries)
@@ -121,7 +137,7 @@ class _Writer:
         lines = _table("[[model]]", {"name": spec.name})
         if model.deviance is not None:
             lines += _comment(f"Deviance in the imported file: {model.deviance:.3f}")
-        alike = [(s.name, s.block) for s in spec.steps] == [(s.name, s.block) for s in self._first.steps]
+        alike = _outline(spec) == _outline(self._first)
         if alike:
             pairs = zip(spec.steps, self._first.steps, strict=True)
             lines += _dotted("pattern", {s.name: _pattern(s) for s, f in pairs if s.pattern.rows != f.pattern.rows})
@@ -138,11 +154,17 @@ class _Writer:
         return lines + _pairs(settings | rest)
 
     def _pattern_file(self, spec: ModelSpec) -> str:
-        text = patterns.write([StepRecord(step.block, step.pattern, label=step.name) for step in spec.steps])
+        text = patterns.write(
+            [StepRecord(step.block, step.pattern, label=step.label or step.name) for step in spec.steps]
+        )
         name = next((name for name, known in self.pattern_files.items() if known == text), None)
         name = name or f"patterns{len(self.pattern_files) + 2}.pat"
         self.pattern_files[name] = text
         return name
+
+
+def _outline(spec: ModelSpec) -> list[tuple[str, str, str]]:
+    return [(step.name, step.label, step.block) for step in spec.steps]
 
 
 def _settings(model: PlannedModel) -> dict[str, Any]:
