@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from esurge_py.commands.compare import compare
     from esurge_py.commands.decode import decode
     from esurge_py.commands.derive import derive
+    from esurge_py.commands.export import export
     from esurge_py.commands.fit import fit
     from esurge_py.commands.gof import gof
     from esurge_py.commands.import_esurge import import_esurge
@@ -37,6 +38,7 @@ __all__ = [
     "compare",
     "decode",
     "derive",
+    "export",
     "fit",
     "gof",
     "import_esurge",
