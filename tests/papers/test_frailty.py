@@ -8,6 +8,7 @@ from scipy import stats
 from scipy.special import expit, logit
 
 import esurge_py
+from esurge_py.project.load import load_project
 from tests.support.commands import ROOT
 
 
@@ -39,8 +40,32 @@ def test_the_true_model_is_the_best_of_the_ten(models):
         "H+linear pi(age+t)": 14,
         "H+linear pi(t)": 12,
         "R+linear": 4,
+        "H+Gompertz": 5,
+        "R+Gompertz": 4,
     }
-    assert min(models, key=lambda name: models[name]["qaicc"]) == "H+linear"
+    assert (
+        min((name for name in models if "Gompertz" not in name), key=lambda name: models[name]["qaicc"]) == "H+linear"
+    )
+
+
+def test_the_gompertz_hazard_with_frailty_has_its_closed_form_likelihood(project, models):
+    intercept, slope, root, _, detection = (beta["estimate"] for beta in models["R+Gompertz"]["betas"])
+    data, p = load_project(project).histories, expit(detection)
+    deviates, weights = np.polynomial.hermite_e.hermegauss(150)
+    scale = np.exp(intercept + root**2 * deviates) / np.expm1(slope)
+    deviance = 0.0
+    for events, count, group in zip(data.events, data.counts, data.groups, strict=True):
+        later = events[events.argmax() + 1 :]
+        # The chance of being alive so many years after marking, and of the sightings up to then.
+        alive = np.exp(-np.outer(np.exp(slope * group) * np.expm1(slope * np.arange(len(later) + 1)), scale))
+        sightings = np.cumprod([1, *np.where(later, p, 1 - p)]) * [not later[k:].any() for k in range(len(later) + 1)]
+        deviance -= 2 * count * np.log(np.average(sightings @ -np.diff(alive, axis=0, append=0), weights=weights))
+    assert models["R+Gompertz"]["deviance"] == pytest.approx(deviance, abs=2e-3)
+
+
+def test_both_links_give_nearly_the_same_variance(project):
+    logit_linear, gompertz = (derived(project, "V_M", model) for model in ("H+linear", "H+Gompertz"))
+    assert gompertz["estimate"] == pytest.approx(logit_linear["estimate"], abs=logit_linear["se"])
 
 
 def test_heterogeneity_hides_ageing(project):
