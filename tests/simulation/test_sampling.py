@@ -36,12 +36,18 @@ def exact_distribution(spec, probability, template, group, mass, nodes):
     return {events: value / total for events, value in exact.items()} if total > 0.2 * weights.sum() else None
 
 
-@pytest.mark.parametrize("individual", ["", "xind", "ind"])
-@pytest.mark.parametrize("conditioning", ["first capture", "first occasion", "seen once"])
-def test_frequencies_match_exact_probabilities(conditioning, individual):
-    statistic, df, animals = 0.0, 0, 40_000
+@pytest.mark.parametrize(
+    ("conditioning", "individual", "timing"),
+    [
+        *itertools.product(["first capture", "first occasion", "seen once"], ["", "xind", "ind"], [None]),
+        ("first occasion", "", "whole"),
+        ("first occasion", "xind", "rate"),
+    ],
+)
+def test_frequencies_match_exact_probabilities(conditioning, individual, timing):
+    statistic, df, animals = 0.0, 0, 5_000 if timing == "rate" else 40_000
     for seed in range(3 if individual else 6):
-        spec = generated_model(seed, individual, conditioning)
+        spec = generated_model(seed, individual, conditioning, timing=timing)
         oracle, occasions = Oracle(spec), spec.sampling.occasions
         betas = np.random.default_rng(seed).uniform(-1, 1, sum(oracle.counts))
         probability, group = oracle.history_probability(betas), len(spec.sampling.groups) - 1
