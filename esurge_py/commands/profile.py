@@ -6,12 +6,16 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from esurge_py import limits
+from esurge_py.analysis.equal_probabilities import probability_ids
 from esurge_py.analysis.table import Table
 from esurge_py.commands.shared.arguments import names_of, number_between, whole_number
 from esurge_py.commands.shared.output import Output
 from esurge_py.commands.shared.results import Results
 from esurge_py.data.histories import Histories
+from esurge_py.design.link.units import unit_notes
 from esurge_py.design.parameters import describe_cell
 from esurge_py.design.sentences.selection import select
 from esurge_py.errors import EsurgeError, InputError, Source
@@ -45,7 +49,10 @@ def _subjects(inference: Inference, text: str, warnings: list[str]) -> Iterator[
         return
     selected = select(design, source).distinct()
     warnings += selected.warnings
-    for index, slot in enumerate(selected.cells.slot.tolist()):
+    # One probability has a slot for each length of interval; the first stands for them all.
+    ids = probability_ids(design, np.arange(len(design.links.fixed)))
+    first = np.unique(ids, return_index=True)[1]
+    for index, slot in enumerate(first[ids[selected.cells.slot]].tolist()):
         yield _Subject(describe_cell(design, selected.cells, index), "slot", slot, inference.reported.status[slot])
 
 
@@ -72,7 +79,10 @@ def profile(
     fit = saved.one()
     inference, histories, warnings = Inference(fit, c_hat), saved.histories(fit), list(saved.warnings)
     found = [subject for text in names_of(parameters) for subject in _subjects(inference, text, warnings)]
-    subjects = list({(s.kind, s.number): s for s in found if s.status != "fixed"}.values())
+    distinct: dict[tuple[str, int], _Subject] = {}
+    for subject in found:
+        distinct.setdefault((subject.kind, subject.number), subject)
+    subjects = [subject for subject in distinct.values() if subject.status != "fixed"]
     if not subjects:
         raise InputError("there is nothing to profile: what was selected is fixed", "Select a free parameter.")
     if jobs is None and is_light([inference.design] * len(subjects), histories):
@@ -84,7 +94,8 @@ def profile(
                 raise result
             profiles[index] = result
             advance()
-    intervals, curves, notes = [], [], []
+    steps = {subject.label.partition(":")[0] for subject in subjects if subject.kind == "slot"}
+    intervals, curves, notes = [], [], unit_notes(inference.design, steps)
     for index, subject in enumerate(subjects):
         estimate, lower, upper, flat, values, deviances = profiles[index]
         intervals.append((subject.label, estimate, lower, upper, subject.status, flat is not None))

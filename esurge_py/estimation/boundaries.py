@@ -1,83 +1,114 @@
-"""Probabilities that have run to zero, and what happens when one of them is raised again."""
+"""Probabilities that have run to zero, and the moves that raise them again."""
 
 import math
 from collections.abc import Iterator
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from esurge_py.design.arrays import Floats
-from esurge_py.design.link.probabilities import log_jacobian, probabilities
+from esurge_py.design.link.units import typical_log_jacobian, typical_probabilities
 from esurge_py.estimation.inference import NEAR_BOUNDARY
-from esurge_py.estimation.objective import Objective
+from esurge_py.estimation.objective import Objective, Point
 
-_STILL = 1e-2  # a move on the link scale, per unit step, that counts as none
+_UNMOVED = 1e-2  # a move on the link scale, per unit step, that counts as none
+_LEAST_GAIN = 1e-5
+
+
+class Vanishing(NamedTuple):
+    """A probability near zero, and how to raise it."""
+
+    log: float
+    gradient: Floats  # of its logarithm, by the coefficients
+    direction: Floats  # in the position; raises its logarithm by 1
+
+    def raised(self, position: Floats, probability: float) -> Floats:
+        return position + self.direction * (math.log(probability) - self.log)
 
 
 class Boundary:
-    """At one position, under the logit link. Axes and directions are columns."""
+    """At one point, under the logit link. Axes are orthonormal columns.
 
-    def __init__(self, objective: Objective, position: Floats) -> None:
-        self._objective, self._position = objective, position
-        design, coefficients = objective.likelihood.design, objective.coefficients(position)
-        values = probabilities(design, coefficients)
-        tiny = np.flatnonzero(design.links.open & (values < NEAR_BOUNDARY))
-        tiny = tiny[np.argsort(-values[tiny], kind="stable")]
-        self._logs = np.log(np.maximum(values[tiny], 1e-300))
-        moves = log_jacobian(design, coefficients) @ objective.basis if len(tiny) else np.zeros((0, len(position)))
-        self._outer, self._inner = moves[tiny], np.delete(moves, tiny, axis=0)
+    Probabilities are those over a typical interval, for each of a few `animals` (rows of features): an individual
+    covariate can put some animals on the boundary and not others.
+    """
+
+    def __init__(self, objective: Objective, point: Point, animals: Floats) -> None:
+        self._objective, self._point, self._animals = objective, point, animals
+        self._design, self._coefficients = objective.likelihood.design, objective.coefficients(point.position)
+        values = np.array([typical_probabilities(self._design, self._coefficients, row) for row in animals])
+        self._distinct = self._design.links.open & (np.diff(values, axis=0, prepend=-1) != 0)
+        values = values[self._distinct]
+        tiny = np.flatnonzero(values < NEAR_BOUNDARY)
+        self._tiny = tiny[np.argsort(-values[tiny], kind="stable")]
+        self._logs = np.log(np.maximum(values[self._tiny], 1e-300))
+
+    @cached_property
+    def _jacobian(self) -> Floats:
+        parts = (typical_log_jacobian(self._design, self._coefficients, row) for row in self._animals)
+        return np.vstack([part[chosen] for part, chosen in zip(parts, self._distinct, strict=True)])
+
+    @cached_property
+    def _interior(self) -> tuple[Floats, Floats]:
+        """The eigenvalues and eigenvectors of the squared moves of the probabilities that do not vanish."""
+        return np.linalg.eigh(_gram(np.delete(self._jacobian, self._tiny, axis=0) @ self._objective.basis))
+
+    def _outward(self, axes: Floats) -> tuple[Floats, Floats]:
+        """The combinations of these axes that move some vanishing probability, and the rest."""
+        moved, turn = np.linalg.eigh(_gram(self._jacobian[self._tiny] @ (self._objective.basis @ axes)))
+        return axes @ turn[:, moved > _UNMOVED], axes @ turn[:, moved <= _UNMOVED]
 
     def split(self, axes: Floats) -> tuple[Floats, Floats]:
-        """The combinations of orthonormal axes that move vanishing probabilities and no others, and the rest."""
-        if not (len(self._logs) and axes.size):
+        """The combinations of these axes that move vanishing probabilities and no others, and the rest."""
+        if not (len(self._tiny) and axes.size):
             return axes[:, :0], axes
-        inner, turned = np.linalg.eigh(_squared(self._inner @ axes))
-        still, moving = axes @ turned[:, inner < _STILL**2], axes @ turned[:, inner >= _STILL**2]
-        outer, turned = np.linalg.eigh(_squared(self._outer @ still))
-        outward, idle = still @ turned[:, outer > _STILL], still @ turned[:, outer <= _STILL]
-        # The Hessian's axes lean a little towards the other probabilities, which would make those look loose.
-        lean, directions = np.linalg.eigh(_squared(self._inner))
-        leaning = directions[:, lean > _STILL]
-        outward, rest = np.linalg.qr(outward - leaning @ (leaning.T @ outward))[0], np.hstack([moving, idle])
+        squares, directions = self._interior
+        moved, turn = np.linalg.eigh(_gram(np.sqrt(np.abs(squares))[:, None] * (directions.T @ axes)))
+        outward, idle = self._outward(axes @ turn[:, moved < _UNMOVED**2])
+        # The Hessian's axes lean a little towards the other probabilities, which would make those look undetermined.
+        leaning = directions[:, squares > _UNMOVED]
+        outward = np.linalg.qr(outward - leaning @ (leaning.T @ outward))[0]
+        rest = np.hstack([axes @ turn[:, moved >= _UNMOVED**2], idle])
         return outward, rest - outward @ (outward.T @ rest)
 
-    def _levers(self, axes: Floats) -> Iterator[tuple[float, Floats]]:
-        """For each probability that these axes move apart from earlier ones: its logarithm, and its gradient."""
-        tried: list[Floats] = []
-        for log, rise in zip(self._logs.tolist(), self._outer @ axes, strict=True):
-            size = np.linalg.norm(rise)
-            if size > _STILL and not any(rise @ other > 0.999 * size for other in tried):
-                tried.append(rise / size)
-                yield log, rise
+    def interior_part(self, shift: Floats) -> Floats:
+        """A shift of the position, less what moves only vanishing probabilities."""
+        outward = self.split(np.eye(len(shift)))[0]
+        return shift - outward @ (outward.T @ shift)
 
-    def lower_position(self, axes: Floats, value: float) -> Floats | None:
-        """A position below `value`, found by raising one probability, if there is one.
+    def vanishing(self, axes: Floats) -> Iterator[Vanishing]:
+        """Those that these axes can raise, the largest first, and only one of several that move together."""
+        if not (len(self._tiny) and axes.size):
+            return
+        gradients, tried = self._jacobian[self._tiny], np.zeros((0, axes.shape[1]))
+        slopes = gradients @ (self._objective.basis @ axes)
+        for log, gradient, slope in zip(self._logs.tolist(), gradients, slopes, strict=True):
+            size = np.linalg.norm(slope)
+            if size > _UNMOVED and not (tried @ slope > 0.999 * size).any():
+                tried = np.vstack([tried, slope / size])
+                yield Vanishing(log, gradient, axes @ slope / size**2)
+
+    def lower(self) -> Point | None:
+        """A lower point, found by raising one vanishing probability, if there is one.
 
         The logit's gradient vanishes near 0 and 1 whichever way the likelihood slopes, so an overshoot looks converged.
         """
-        best, lowest = None, value - 1e-5
-        for log, rise in self._levers(axes):
-            for aim in (2 * NEAR_BOUNDARY, 3e-2):
-                position = self._position + axes @ rise * ((math.log(aim) - log) / (rise @ rise))
+        point = self._point
+        if not (len(self._tiny) and len(point.position) and math.isfinite(point.value)):
+            return None
+        squares, directions = self._interior
+        best, lowest = None, point.value - _LEAST_GAIN
+        for found in self.vanishing(directions[:, squares < _UNMOVED**2]):
+            for probability in (2 * NEAR_BOUNDARY, 3e-2):
+                position = found.raised(point.position, probability)
                 reached = self._objective.value(position)
-                if reached >= value:
+                if reached >= point.value:
                     break
                 if reached < lowest:
                     best, lowest = position, reached
-        return best
-
-    def idle_directions(self, axes: Floats, value: float) -> Floats:
-        """Those that raise a probability at no cost while the others stay at zero, as when only a product is 0."""
-        found, rises = [], self._outer @ axes
-        for log, rise in self._levers(axes):
-            lever = rise / (rise @ rise)
-            others = rises - np.outer(rises @ lever, rise)
-            others[np.abs(others) < _STILL**2] = 0
-            down = np.linalg.lstsq(others, np.full(len(others), -15.0), rcond=1e-6)[0]
-            step = lever * (math.log(0.5) - log - rise @ down) + down
-            if self._objective.value(self._position + axes @ step) < value + 1e-4:
-                found.append(axes @ rise / np.linalg.norm(rise))
-        return np.array(found).reshape(len(found), len(self._position)).T
+        return None if best is None else self._objective.at(best, point.iterations + 1)
 
 
-def _squared(matrix: Floats) -> Floats:
+def _gram(matrix: Floats) -> Floats:
     return matrix.T @ matrix

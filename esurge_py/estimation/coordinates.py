@@ -1,6 +1,6 @@
-"""Coordinates in which every direction moves the predictors equally far.
+"""Coordinates in which every direction moves the predictors equally far, from where all cells are equally likely.
 
-The optimiser, the Hessian and the rank all work in them, so the scale of a covariate makes no difference.
+The optimiser, the Hessian and the rank all work in them, so no unit of time or of a covariate makes a difference.
 """
 
 from dataclasses import dataclass
@@ -10,21 +10,30 @@ import numpy as np
 from esurge_py import limits
 from esurge_py.data.histories import Histories
 from esurge_py.design.arrays import Flags, Floats, Integers
-from esurge_py.design.link.probabilities import design_matrix, feature_values
-from esurge_py.design.model import Design
+from esurge_py.design.link.probabilities import design_matrix, feature_values, generalized_logit, typical_features
+from esurge_py.design.link.units import natural_predictors
+from esurge_py.design.model import REFERENCE, Design
 
 _SPREAD = 1.5  # of the predictors at a random start
+_EXTREME = 3.0  # a logit
+_MODERATE_SD = 0.8
 
 
 @dataclass(frozen=True, eq=False)
 class Coordinates:
-    """coefficients = origin + basis @ position, with one coordinate per free beta."""
+    """coefficients = origin + basis @ position, with one coordinate per free beta.
 
-    origin: Floats  # (betas,); the fixed values
+    `moves` has a row for each of the `predictors` of the mean animal, and as many again for each further feature.
+    They are in natural units, in which 1 changes the logit over a typical interval by about 1.
+    """
+
+    design: Design
+    origin: Floats  # (betas,)
     basis: Floats  # (betas, free betas)
-    free: Flags
-    moves: Floats  # (rows, free betas); what each coordinate does to the predictors, in orthonormal columns
-    ceiling: Floats  # (rows,); the size past which a predictor counts as extreme
+    predictors: Integers  # those of the cells that are not fixed
+    features: int
+    moves: Floats  # (rows, free betas), in orthonormal columns
+    reach: Floats  # (free betas,); the most that a unit of each coordinate moves a predictor
     step: Integers  # (free betas,)
     random: Flags  # (free betas,)
     rounding: float  # the relative error that cancellation between betas leaves in a predictor
@@ -36,20 +45,26 @@ class Coordinates:
         size = len(design.terms.offset) * len(design.betas) * len(design.features)
         remedy = "Use fewer levels or interactions."
         limits.enforce("design entries", size, limits.DENSE_DESIGN, remedy, design.spec.origin.place())
-        matrix = np.vstack([design_matrix(design, row)[used][:, free] for row in _feature_root(design, histories)])
+        centre, units = natural_scale(design)
+        root = _feature_root(design, histories)
+        matrix = np.vstack([design_matrix(design, row)[used] / units[used, None] for row in root])
+        fixed = design.coefficients(np.array([beta.value or 0.0 for beta in design.betas])) * ~free
+        gap = np.outer(root[:, 0], ((centre - design.terms.offset) / units)[used]).ravel() - matrix @ fixed
         step, random = np.array([beta.step for beta in design.betas], dtype=np.int64)[free], design.random[free]
-        transform = np.diag(1 / _largest_terms(design, histories)[free])
+        matrix, transform = matrix[:, free], np.diag(1 / _largest_terms(design, histories, units)[free])
+        moves, rounding = np.zeros(matrix.shape), 1.0
         for number in np.unique(step):
             own = np.flatnonzero((step == number) & ~random)
-            transform[np.ix_(own, own)] = _whitening(matrix[:, own])
+            rows = np.flatnonzero(matrix[:, own].any(axis=1))
+            part = matrix[np.ix_(rows, own)]
+            transform[np.ix_(own, own)] = whitening = _whitening(part)
+            moves[np.ix_(rows, own)] = part @ whitening
+            rounding = float((np.abs(part) @ np.abs(whitening)).max(initial=rounding))
         basis = np.zeros((len(free), len(step)))
         basis[free] = transform
-        origin = design.coefficients(np.array([beta.value or 0.0 for beta in design.betas])) * ~free
-        power = np.ones(len(design.terms.offset))
-        np.maximum.at(power, links.predictor, links.power[links.row])
-        ceiling = np.resize(3 + np.log(power[used]), len(matrix))
-        rounding = 2e-16 * float((np.abs(matrix) @ np.abs(transform)).max(initial=1))
-        return cls(origin, basis, free, matrix @ transform, ceiling, step, random, rounding)
+        reach = np.abs(moves).max(axis=0, initial=0)
+        origin, reach = fixed + basis @ (gap @ moves), np.where(reach > 1e-3, reach, 1)
+        return cls(design, origin, basis, used, len(root), moves, reach, step, random, 2e-16 * rounding)
 
     def __len__(self) -> int:
         return self.basis.shape[1]
@@ -58,12 +73,12 @@ class Coordinates:
         return self.origin + self.basis @ position
 
     def position(self, coefficients: Floats) -> Floats:
-        return np.linalg.solve(self.basis[self.free], coefficients[self.free]).astype(float)
+        free = self.design.free
+        return np.linalg.solve(self.basis[free], (coefficients - self.origin)[free]).astype(float)
 
     def scatter(self, random: np.random.Generator, spread: float = _SPREAD) -> Floats:
         """A random displacement that moves each step's predictors by about `spread`."""
-        reach = np.abs(self.moves).max(axis=0, initial=0)
-        position = spread * random.normal(size=len(self)) / np.where(reach > 1e-3, reach, 1)
+        position = spread * random.normal(size=len(self)) / self.reach
         for step in np.unique(self.step):
             own = (self.step == step) & ~self.random
             moved = self.moves[:, own] @ position[own]
@@ -71,11 +86,52 @@ class Coordinates:
                 position[own] *= min(1, 1.5 * spread / np.sqrt(np.mean(moved[moved != 0] ** 2)))
         return position
 
-    def tempered(self, position: Floats) -> Floats:
-        """The nearest position with no extreme predictor, and with each SD away from zero."""
+    def _moves_to(self, logits: Floats) -> Floats:
+        """The moves that give these logits over a typical interval. Only per-unit-time steps and rates bend them."""
+        if (self.design.links.stay < 0).all():
+            return logits
+        (centre, units), count = natural_scale(self.design), len(self.predictors)
+        wanted = np.zeros(len(centre))
+        wanted[self.predictors] = logits[:count]
+        return np.append(((natural_predictors(self.design, wanted) - centre) / units)[self.predictors], logits[count:])
+
+    def on_logits(self, position: Floats) -> Floats:
+        """The position whose logits over a typical interval are nearest to this one's moves."""
         moved = self.moves @ position
-        position = self.moves.T @ np.clip(moved, -self.ceiling, self.ceiling)
-        return np.where(self.random, 0.8, position)
+        return position + (self._moves_to(moved) - moved) @ self.moves
+
+    def clipped(self, position: Floats, shift: Floats | None = None) -> Floats:
+        """The nearest position with no extreme predictor and no SD near zero, and then shifted by so many logits."""
+        lowest, highest = (self._moves_to(np.full(len(self.moves), side * _EXTREME)) for side in (-1, 1))
+        moved = np.clip(self.moves @ position, lowest, highest)
+        if shift is not None:  # shrunk where a natural unit is more than a logit
+            further = self._moves_to(np.where(moved > 0, _EXTREME + 1, -_EXTREME - 1))
+            moved += self.moves @ shift * np.minimum(1, np.abs(further - np.where(moved > 0, highest, lowest)))
+        return np.where(self.random, _MODERATE_SD + (0 if shift is None else shift), moved @ self.moves)
+
+
+def natural_scale(design: Design) -> tuple[Floats, Floats]:
+    """For each predictor: where the cells of its row are equally likely over a typical interval, and its unit."""
+    links, count = design.links, len(design.terms.offset)
+    identity = design.spec.link == "identity"
+    if (links.stay < 0).all():
+        centre, units = np.zeros(count), np.ones(count)
+    else:
+        low, centre, high = (natural_predictors(design, logit) for logit in (-1.0, 0.0, 1.0))
+        units = (np.tanh(high / 2) - np.tanh(low / 2)) / (2 * np.tanh(0.5)) if identity else (high - low) / 2
+    if identity:
+        centre[links.predictor[links.open]] = generalized_logit(links, centre[links.predictor])[links.open]
+        centre[REFERENCE] = 0
+    return centre, np.maximum(units, 1e-12)
+
+
+def sample_animals(design: Design, histories: Histories) -> Floats:
+    """(a few, features): the animals at the ends and quartiles of each individual covariate that the model uses."""
+    if not design.covariates_used:
+        return typical_features(design)[None]
+    order = np.argsort(histories.covariates[:, design.covariates_used], axis=0)
+    chosen = order[np.linspace(0, len(order) - 1, 5).astype(int)].ravel()
+    return np.unique(feature_values(design, histories.covariates[chosen]), axis=0)
 
 
 def _feature_root(design: Design, histories: Histories) -> Floats:
@@ -83,16 +139,17 @@ def _feature_root(design: Design, histories: Histories) -> Floats:
     if not design.covariates_used:
         return np.eye(1, len(design.features))
     weights = np.sqrt(histories.counts / histories.individuals)[:, None]
-    return _triangle(weights * feature_values(design, histories.covariates))
+    root = _triangle(weights * feature_values(design, histories.covariates))
+    return root * np.sign(root[0, 0])  # the first row is then the mean animal
 
 
-def _largest_terms(design: Design, histories: Histories) -> Floats:
+def _largest_terms(design: Design, histories: Histories, units: Floats) -> Floats:
     """Per SD, the typical size of what it multiplies; 1 for the other betas."""
     largest = np.zeros(len(design.betas))
     if design.random.any():
         terms = design.terms
         features = feature_values(design, histories.covariates, np.ones(design.individual_axes))
-        size = np.abs(terms.value) * np.sqrt(np.mean(features**2, axis=0))[terms.feature]
+        size = np.abs(terms.value) * np.sqrt(np.mean(features**2, axis=0))[terms.feature] / units[terms.predictor]
         np.maximum.at(largest, design.beta_of_term, size)
     return np.where(design.random & (largest > 0), largest, 1)
 
@@ -103,7 +160,6 @@ def _triangle(matrix: Floats) -> Floats:
 
 def _whitening(matrix: Floats) -> Floats:
     """A transform that makes the columns orthonormal, and leaves alone those that add nothing."""
-    matrix = matrix[matrix.any(axis=1)]
     lengths = np.linalg.norm(matrix, axis=0)
     lengths[lengths == 0] = 1
     if (np.count_nonzero(matrix, axis=1) <= 1).all():

@@ -8,42 +8,47 @@ from esurge_py.design.arrays import Flags, Floats
 from esurge_py.estimation.boundaries import Boundary
 from esurge_py.estimation.constrained import Region
 from esurge_py.estimation.fit import Curvature, Status
-from esurge_py.estimation.inference import NEAR_BOUNDARY, TRACE, is_swamped
+from esurge_py.estimation.inference import NEAR_BOUNDARY, is_undetermined
 from esurge_py.estimation.problem import Outcome, Problem
-from esurge_py.estimation.rank import Rank
 
-_FLAT = 1e-4  # a curvature that means a standard error of 100 on the link scale
+FLAT = 1e-4  # an eigenvalue that means a standard error of 100 on the link scale
 _FLATTEST = 1e-8
 
 
 class Shape(NamedTuple):
-    """The likelihood around a fit, in the problem's coordinates. Each column is as long as its standard error."""
+    """The likelihood around a fit, in the problem's coordinates. Directions are unit columns."""
 
     hessian: Floats
-    curved: Floats
+    root: Floats  # the curved directions, each as long as its standard error
     outward: Floats  # flat, and moving vanishing probabilities only
-    level: Floats  # the other flat directions
+    null: Floats  # the other flat directions
+    null_errors: Floats  # the standard error along each of those
     saddle: bool
 
 
-def local_shape(problem: Problem, outcome: Outcome, rank: Rank) -> Shape:
-    objective, position = problem.objective(outcome.level), outcome.point.position
-    hessian, identity = objective.hessian(position), problem.design.spec.link == "identity"
-    face = Region(objective).face(position) if identity else np.eye(len(position))
-    curvatures, axes = np.linalg.eigh(face.T @ hessian @ face)
-    axes = face @ axes
-    least = max(_FLAT, 3 * objective.hessian_noise * curvatures.max(initial=0))
-    flat = curvatures < least
-    # Short of the exact minimum a redundant direction is not quite flat, but there are as many as the rank lacks.
-    flat[np.argsort(np.abs(curvatures))[: max(0, len(curvatures) - rank.rank)]] = True
-    outward, level = (axes[:, :0], axes[:, flat]) if identity else Boundary(objective, position).split(axes[:, flat])
-    slight, turned = np.linalg.eigh(level.T @ hessian @ level)
+def local_shape(problem: Problem, outcome: Outcome, lacking: int = 0) -> Shape:
+    """Short of a minimum a redundant direction is not quite flat; `lacking` says how many there must be."""
+    objective, point = problem.objective(outcome.level), outcome.point
+    eigenvalues, axes = outcome.hessian or objective.hessian(point.position)
+    hessian = axes * eigenvalues @ axes.T
+    if problem.is_constrained:
+        face = Region(objective).face(point.position)
+        eigenvalues, turn = np.linalg.eigh(face.T @ hessian @ face)
+        axes = face @ turn
+    least = max(FLAT, 3 * objective.hessian_noise * eigenvalues.max(initial=0))
+    flat = eigenvalues < least
+    flat[np.argsort(np.abs(eigenvalues))[: max(0, lacking - len(hessian) + len(eigenvalues))]] = True
+    outward, null = axes[:, :0], axes[:, flat]
+    if null.size and not problem.is_constrained:
+        outward, null = Boundary(objective, point, problem.animals).split(null)
+    slight, turn = np.linalg.eigh(null.T @ hessian @ null)
     return Shape(
         hessian=hessian,
-        curved=axes[:, ~flat] / np.sqrt(curvatures[~flat]),
-        outward=outward / np.sqrt(_FLAT),
-        level=level @ turned / np.sqrt(np.clip(slight, _FLATTEST, least)),
-        saddle=bool((curvatures < -100 * least).any()),
+        root=axes[:, ~flat] / np.sqrt(eigenvalues[~flat]),
+        outward=outward,
+        null=null @ turn,
+        null_errors=1 / np.sqrt(np.clip(np.abs(slight), _FLATTEST, least)),
+        saddle=bool((eigenvalues < -100 * least).any()),
     )
 
 
@@ -60,38 +65,35 @@ def saved_curvature(problem: Problem, outcome: Outcome, shape: Shape, seconds: f
     basis = sign[:, None] * coordinates.basis
     return Curvature(
         hessian=hessian.tolist(),
-        root=(basis @ shape.curved).T.tolist(),
-        flat=(basis @ np.hstack([shape.outward, shape.level])).T.tolist(),
+        root=(basis @ shape.root).T.tolist(),
+        flat=(basis @ np.hstack([shape.outward / np.sqrt(FLAT), shape.null * shape.null_errors])).T.tolist(),
         seconds=seconds,
     )
 
 
-def outward_axes(problem: Problem, outcome: Outcome, shape: Shape | None) -> Floats:
-    """Unit directions that move only vanishing probabilities; with a Hessian, only the flat ones."""
-    axes = np.eye(len(problem.coordinates))
-    if shape:
-        return shape.outward * np.sqrt(_FLAT)
-    if problem.design.spec.link == "identity":
-        return axes[:, :0]
-    return Boundary(problem.objective(outcome.level), outcome.point.position).split(axes)[0]
-
-
 def beta_statuses(
-    problem: Problem, outcome: Outcome, redundant_axes: Floats, outward: Floats, shape: Shape | None
+    problem: Problem, outcome: Outcome, shape: Shape | None, redundant: Floats, least: float
 ) -> tuple[Status, ...]:
-    design, basis = problem.design, problem.coordinates.basis
+    """`redundant` has, as columns, further directions in which the deviance is known not to change.
+
+    A beta that they move by more than `least` is not estimable.
+    """
+    design, basis, point = problem.design, problem.coordinates.basis, outcome.point
     basis = basis / np.maximum(np.linalg.norm(basis, axis=1, keepdims=True), 1e-300)
 
     def variances(directions: Floats) -> Floats:
         return np.square(basis @ directions).sum(axis=1)
 
-    redundant, at_zero = variances(redundant_axes) > TRACE**2, np.zeros(len(design.betas), dtype=bool)
-    at_zero[design.free] = problem.coordinates.random & (np.abs(outcome.point.position) < NEAR_BOUNDARY)
+    outward = shape.outward if shape else redundant[:, :0]
+    if not (shape or problem.is_constrained):
+        outward = Boundary(problem.objective(outcome.level), point, problem.animals).split(np.eye(len(redundant)))[0]
+    arbitrary, at_zero = variances(redundant) > least**2, np.zeros(len(design.betas), dtype=bool)
+    at_zero[design.free] = problem.coordinates.random & (np.abs(point.position) < NEAR_BOUNDARY)
     boundary = at_zero | ((variances(outward) > 1e-4) & ~design.random)
     if shape:
-        redundant |= is_swamped(variances(shape.curved), variances(shape.level), 1) & ~at_zero
-        boundary |= variances(shape.curved) < 1e-20  # no variance is left on an edge of the identity link
-    return tuple(_status(*flags) for flags in zip(design.free, redundant, boundary, strict=True))
+        arbitrary |= is_undetermined(variances(shape.root), variances(shape.null * shape.null_errors), 1) & ~at_zero
+        boundary |= variances(shape.root) < 1e-20  # no variance is left on an edge of the identity link
+    return tuple(_status(*flags) for flags in zip(design.free, arbitrary, boundary, strict=True))
 
 
 def _status(free: Flags, redundant: Flags, boundary: Flags) -> Status:

@@ -1,9 +1,8 @@
 """A fitted model. Saved results hold a `Fit` as JSON, so a field may be added with a default, but never renamed."""
 
 import hashlib
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
-import msgspec
 import numpy as np
 from msgspec import Struct
 from msgspec.structs import replace
@@ -12,13 +11,14 @@ from esurge_py.data.histories import Histories
 from esurge_py.project.spec import ModelSpec
 
 Status = Literal["ok", "fixed", "boundary", "not estimable"]
+Stage = Literal["search", "Hessian", "rank"]
 Matrix = list[list[float]]
 
 
 class Progress(NamedTuple):
     """Where a fit has got to. Starts count from 1."""
 
-    stage: Literal["search", "Hessian", "rank"]
+    stage: Stage
     start: int
     iteration: int
     deviance: float
@@ -72,11 +72,13 @@ class Search(Struct, frozen=True, kw_only=True):
 class Redundancy(Struct, frozen=True, kw_only=True):
     """From the point `coefficients`, no history's probability changes along the `directions` that the rank lacks.
 
-    After those come the directions that are idle only because other probabilities are estimated at zero.
+    That does not say what is estimable, since a boundary can pin down what the rank leaves free. The `equivalents`
+    do: they are other coefficients with the fit's deviance, or None if the fit is not at a minimum.
     """
 
     coefficients: tuple[float, ...] = ()
     directions: Matrix = []
+    equivalents: Matrix | None = None
 
 
 class Curvature(Struct, frozen=True, kw_only=True):
@@ -132,30 +134,5 @@ class Fit(Struct, frozen=True, kw_only=True):
         spare = self.sample_size - self.rank - 1
         return self.qaic(c_hat) + 2 * self.rank * (self.rank + 1) / spare if spare > 0 else None
 
-    def is_current(self, spec: ModelSpec, data: DataSummary) -> bool:
-        """Whether fitting this definition to these data would be doing the same again."""
-        return self.has_data(data) and _meaning(self.spec) == _meaning(spec)
-
-    def has_definition(self, spec: ModelSpec) -> bool:
-        """Whether this is a fit of that model, however it was started and searched."""
-        own = self.spec.options
-        options = replace(
-            spec.options, starts=own.starts, seed=own.seed, max_iterations=own.max_iterations, hessian=own.hessian
-        )
-        return _meaning(self.spec) == _meaning(replace(spec, options=replace(options, sample_size=own.sample_size)))
-
     def has_data(self, data: DataSummary) -> bool:
         return replace(data, file=self.data.file) == self.data
-
-
-def _meaning(spec: ModelSpec) -> Any:
-    """The definition, less where it was written."""
-
-    def strip(value: Any) -> Any:
-        if isinstance(value, dict):
-            placed = value.keys() == {"text", "file", "line"} or "flags" in value
-            where = ("file", "line") if placed else ("source",) if "rows" in value else ()
-            return {key: strip(item) for key, item in value.items() if key not in where}
-        return [strip(item) for item in value] if isinstance(value, list | tuple) else value
-
-    return strip(msgspec.to_builtins(spec))

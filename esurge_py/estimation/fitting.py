@@ -2,11 +2,11 @@
 
 import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import msgspec
-import numpy as np
 
 from esurge_py.data.histories import Histories
 from esurge_py.design.arrays import Floats
@@ -19,17 +19,22 @@ from esurge_py.design.model import Design
 from esurge_py.engine.quadrature import PLAIN
 from esurge_py.errors import FitError, InputError
 from esurge_py.estimation import starts
-from esurge_py.estimation.boundaries import Boundary
-from esurge_py.estimation.curvature import Shape, beta_statuses, local_shape, outward_axes, saved_curvature
+from esurge_py.estimation.curvature import Shape, beta_statuses, local_shape, saved_curvature
+from esurge_py.estimation.equivalents import equivalent_points, free_directions, to_boundary
 from esurge_py.estimation.fit import DataSummary, Fit, Progress, Redundancy, Search
-from esurge_py.estimation.inference import Inference
+from esurge_py.estimation.inference import TRACE, Inference
+from esurge_py.estimation.objective import Point
 from esurge_py.estimation.problem import QUADRATURE_TOLERANCE, Outcome, Problem, single_threaded
-from esurge_py.estimation.rank import numerical_rank
-from esurge_py.estimation.verdict import fit_warnings, twin_notes
+from esurge_py.estimation.quasi_newton import Observer
+from esurge_py.estimation.rank import Rank, numerical_rank
+from esurge_py.estimation.verdict import fit_warnings, has_hidden_classes, twin_notes
 from esurge_py.project.spec import ModelSpec
 
-_ROUGH = 1e-8
+_ROUGH = 1e-8  # a rounding error at which standard errors begin to suffer
 _CONVERGED = 1e-3  # the largest gradient, per unit of the link scale; a polished fit is near 1e-6
+_LOWER = 1e-4  # a gain that shows that a point was no minimum
+_MOVED = 1e-2  # on the link scale, between two points of the same deviance
+_MOST_RESTARTS = 10
 
 
 def deviance_at_start(spec: ModelSpec, histories: Histories) -> float:
@@ -42,48 +47,64 @@ def fit_model(
     histories: Histories,
     start_from: Fit | None = None,
     mapper: starts.Mapper = map,
-    progress: Callable[[Progress], None] | None = None,
+    progress: starts.Report | None = None,
 ) -> Fit:
-    """`start_from` is a fitted model whose estimates give the first start. `mapper` runs the starts."""
+    """`start_from` is a fitted model whose estimates give the first start. `mapper` runs the starts.
+
+    `progress` is called in this process: at each iteration, or as each start ends if they run elsewhere.
+    """
     with single_threaded():
         design = build_design(spec, histories)
-        fit = _fit(Problem(_started_from(design, start_from) if start_from else design, histories), mapper)
-    if progress:
-        progress(Progress("search", fit.search.starts, fit.search.iterations, fit.deviance))
+        fit = _fit(Problem(_started_from(design, start_from) if start_from else design, histories), mapper, progress)
     return msgspec.structs.replace(fit, started_from=start_from.deviance if start_from else None)
 
 
-def _fit(problem: Problem, mapper: starts.Mapper) -> Fit:
-    design, coordinates = problem.design, problem.coordinates
+class _Found(NamedTuple):
+    outcome: Outcome
+    outcomes: list[Outcome]  # of every start
+    shape: Shape | None = None  # these two only at a minimum
+    equivalents: list[Point] | None = None
+    hessian_seconds: float = 0.0
+
+
+def _fit(problem: Problem, mapper: starts.Mapper, report: starts.Report | None) -> Fit:
+    design, coordinates, began = problem.design, problem.coordinates, time.perf_counter()
     start = starting_coefficients(design)
-    outcome, search, best = _search(problem, start, mapper)
-    rank = numerical_rank(problem, outcome.point.position)
-    shape = curvature = None
-    if design.spec.options.hessian:
-        began = time.perf_counter()
-        shape = local_shape(problem, outcome, rank)
-        curvature = saved_curvature(problem, outcome, shape, time.perf_counter() - began)
-    outward, redundant = outward_axes(problem, outcome, shape), rank.null
-    if outward.size and search.starts:
-        boundary = Boundary(problem.objective(outcome.level), outcome.point.position)
-        redundant = np.hstack([redundant, boundary.idle_directions(outward, outcome.point.value)])
-    redundancy = Redundancy(
-        coefficients=tuple(coordinates.coefficients(rank.position).tolist()) if redundant.size else (),
-        directions=(coordinates.basis @ redundant).T.tolist(),
+    if design.spec.options.max_iterations == 0:
+        found = _Found(_evaluated(problem, start), [])
+    else:
+        found = _search(problem, coordinates.position(start), mapper, report)
+    outcome, outcomes, shape, equivalents, seconds = found
+    point = outcome.point
+    search = Search(
+        converged=point.steepness < _CONVERGED,
+        gradient=point.steepness,
+        iterations=point.iterations,
+        minima=starts.minima(outcomes),
+        starts=len(outcomes),
+        quadrature_level=outcome.level,
+        seconds=time.perf_counter() - began - seconds,
     )
-    betas = design.to_betas(coordinates.coefficients(outcome.point.position) if search.minima else start)
+    if report:
+        report(Progress("rank", len(outcomes), point.iterations, outcome.deviance))
+    rank = numerical_rank(problem, point.position)
+    if not shape and design.spec.options.hessian:
+        began = time.perf_counter()
+        shape, seconds = local_shape(problem, outcome, len(coordinates) - rank.rank), time.perf_counter() - began
+    redundant = rank.null if equivalents is None else free_directions(problem, outcome, equivalents)
+    betas = design.to_betas(coordinates.coefficients(point.position) if outcomes else start)
     fit = Fit(
         spec=design.spec,
         data=DataSummary.of(problem.histories),
         deviance=max(0.0, outcome.deviance),
         rank=rank.rank,
         betas=tuple(betas.tolist()),
-        statuses=beta_statuses(problem, outcome, redundant, outward, shape),
+        statuses=beta_statuses(problem, outcome, shape, redundant, TRACE if equivalents is None else _MOVED),
         start=tuple(design.to_betas(start).tolist()),
         covariate_means=design.covariate_means,
         search=search,
-        redundancy=redundancy,
-        curvature=curvature,
+        redundancy=_redundancy(problem, rank, equivalents),
+        curvature=saved_curvature(problem, outcome, shape, seconds) if shape and design.spec.options.hessian else None,
         warnings=(),
         notes=(),
     )
@@ -93,7 +114,53 @@ def _fit(problem: Problem, mapper: starts.Mapper) -> Fit:
         *fit_warnings(inference, bool(shape and shape.saddle)),
         *_numerical_warnings(problem, outcome, shape, rank.rank),
     )
-    return msgspec.structs.replace(fit, warnings=warnings, notes=(*design.notes, *twin_notes(inference, best)))
+    equals = [other for other in outcomes if other.deviance < outcome.deviance + starts.EQUAL_DEVIANCE]
+    notes = twin_notes(inference, [coordinates.coefficients(other.point.position) for other in equals])
+    return msgspec.structs.replace(fit, warnings=warnings, notes=(*design.notes, *notes))
+
+
+def _search(problem: Problem, first: Floats, mapper: starts.Mapper, report: starts.Report | None) -> _Found:
+    """Only the best start is polished. If that takes it well below the others, the search goes on."""
+    outcomes: list[Outcome] = []
+    while True:
+        starts.run_starts(problem, first, mapper, report, outcomes)
+        best = starts.winner(outcomes)
+        _require_finite(problem, outcomes[best])
+        observer = starts.observer(report, "Hessian", best)
+        if observer:
+            observer(outcomes[best].point)
+        found = _examined(problem, outcomes[best], observer)
+        outcomes[best] = found.outcome
+        count = len(outcomes)
+        starts.run_starts(problem, first, mapper, report, outcomes)
+        if len(outcomes) == count or starts.winner(outcomes) == best:
+            return found._replace(outcomes=outcomes)
+
+
+def _examined(problem: Problem, outcome: Outcome, observer: Observer | None) -> _Found:
+    """The minimum polished, with its shape and other points of its deviance, among which a lower one may turn up."""
+    for attempts_left in reversed(range(_MOST_RESTARTS)):
+        began = time.perf_counter()
+        outcome = problem.polish(outcome, observer)
+        point, seconds = outcome.point, time.perf_counter() - began
+        if point.steepness >= _CONVERGED:
+            break
+        shape = local_shape(problem, outcome)
+        equivalents = equivalent_points(problem, outcome, shape)
+        lowest = min([point, *equivalents], key=lambda other: other.value)
+        if lowest.value > point.value - _LOWER or not attempts_left:
+            return _Found(outcome._replace(point=to_boundary(problem, outcome, shape)), [], shape, equivalents, seconds)
+        outcome = problem.solve(lowest.position, outcome.level, observer=observer, spent=point.iterations)
+    return _Found(outcome, [])
+
+
+def _redundancy(problem: Problem, rank: Rank, equivalents: list[Point] | None) -> Redundancy:
+    coordinates = problem.coordinates
+    return Redundancy(
+        coefficients=tuple(coordinates.coefficients(rank.position).tolist()) if rank.null.size else (),
+        directions=(coordinates.basis @ rank.null).T.tolist(),
+        equivalents=equivalents and [coordinates.coefficients(other.position).tolist() for other in equivalents],
+    )
 
 
 def _numerical_warnings(problem: Problem, outcome: Outcome, shape: Shape | None, rank: int) -> Iterator[str]:
@@ -103,39 +170,17 @@ def _numerical_warnings(problem: Problem, outcome: Outcome, shape: Shape | None,
         yield f"the random effects are not integrated accurately: {error}; {cause}"
     if problem.coordinates.rounding > _ROUGH:
         yield "the covariates are so nearly collinear that digits are lost; centre them before taking powers"
-    if shape and not shape.saddle and shape.level.shape[1] > len(problem.coordinates) - rank:
+    flatter = shape and not shape.saddle and shape.null.shape[1] > len(problem.coordinates) - rank
+    if flatter and has_hidden_classes(problem.design):
         yield (
             "this optimum is flat in more ways than the model itself is, as when two hidden classes coincide or a "
             "state is never reached; errors that involve such classes are arbitrary, so prefer a simpler model"
         )
 
 
-def _search(problem: Problem, start: Floats, mapper: starts.Mapper) -> tuple[Outcome, Search, list[Floats]]:
-    """Also returns the coefficients of every start that reached the winner's deviance."""
-    began, outcomes = time.perf_counter(), []
-    if problem.design.spec.options.max_iterations == 0:
-        outcome = _evaluated(problem, start)
-    else:
-        outcomes = starts.run_starts(problem, problem.coordinates.position(start), mapper)
-        outcome = starts.winner(outcomes)
-        _require_finite(problem, outcome)
-    point = outcome.point
-    equals = (other.point.position for other in outcomes if other.deviance < outcome.deviance + 1e-5)
-    search = Search(
-        converged=point.steepness < _CONVERGED,
-        gradient=point.steepness,
-        iterations=point.iterations,
-        minima=starts.minima(outcomes),
-        starts=len(outcomes),
-        quadrature_level=outcome.level,
-        seconds=time.perf_counter() - began,
-    )
-    return outcome, search, [problem.coordinates.coefficients(position) for position in equals]
-
-
 def _evaluated(problem: Problem, coefficients: Floats) -> Outcome:
     design = problem.design
-    if design.spec.link == "identity" and (probabilities(design, coefficients) < -1e-9).any():
+    if problem.is_constrained and (probabilities(design, coefficients) < -1e-9).any():
         message = f"the starting values of model '{design.spec.name}' give probabilities outside 0 to 1"
         raise InputError(message, "Change `start`.", design.spec.origin.place())
     outcome = problem.evaluate(problem.coordinates.position(coefficients))

@@ -11,13 +11,15 @@ from numpy.typing import NDArray
 from esurge_py.design.arrays import Flags, Floats, Integers
 from esurge_py.design.build import build_design
 from esurge_py.design.link.probabilities import complements, jacobian, probabilities, typical_features
+from esurge_py.design.link.units import typical_probabilities
 from esurge_py.design.model import Design
 from esurge_py.design.sentences.names import find_name
 from esurge_py.errors import InputError
 from esurge_py.estimation.fit import Curvature, Fit
 
 Z = 1.96  # as E-SURGE rounds it
-NEAR_BOUNDARY = 1e-3
+NEAR_BOUNDARY = 1e-3  # a probability over a typical interval
+DIFFERENT = 2e-3  # more than two such probabilities can differ by when both are on the boundary
 TRACE = 1e-5  # a move on the link scale, per unit step in a redundant direction, that is more than rounding
 
 
@@ -46,16 +48,20 @@ def beta_values(design: Design, betas: Floats) -> Floats:
     return np.where([beta.fixed and beta.value is None for beta in design.betas], np.nan, betas)
 
 
-def is_swamped(variance: Floats, left_out: Floats, unit: Floats | float) -> Flags:
+def is_undetermined(variance: Floats, left_out: Floats, unit: Floats | float) -> Flags:
     """Whether the flat directions would have added materially to a variance. `unit` is one link unit."""
     return left_out > np.maximum(0.05 * variance, 1e-4 * np.square(unit))
 
 
+is_swamped = is_undetermined
+
+
 def logit_interval(value: Floats, complement: Floats, se: Floats) -> tuple[Floats, Floats]:
-    """The 95% interval of a probability, built on its plain logit."""
+    """The 95% interval of a probability, built on its plain logit; with a complement of 1, of a rate, on its log."""
     with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
-        odds, spread = complement / value, np.exp(Z * se / (value * complement))
-        return np.where(se == 0, value, 1 / (1 + odds * spread)), np.where(se == 0, value, 1 / (1 + odds / spread))
+        spread, share = np.exp(Z * se / (value * complement)), np.where(complement + value > 1 + 1e-9, 0, value)
+        lower, upper = (value / (share + complement * factor) for factor in (spread, 1 / spread))
+        return np.where(se == 0, value, lower), np.where(se == 0, value, upper)
 
 
 class Inference:
@@ -91,7 +97,7 @@ class Inference:
 
     @cached_property
     def flat(self) -> Floats:
-        """(directions, betas): what the covariance leaves out. See `is_swamped`."""
+        """(directions, betas): what the covariance leaves out. See `is_undetermined`."""
         return np.sqrt(self.c_hat) * self._rows(self._curvature().flat)
 
     @property
@@ -139,25 +145,34 @@ class Inference:
     def slots(self, covariates: Sequence[float] | None = None) -> Estimates:
         """Every distinct probability, at these individual covariates or else their means. Index by `Cells.slot`."""
         design, features, free = self.design, typical_features(self.design, covariates), self.design.free
-        value = np.clip(probabilities(design, self.coefficients, features), 0, 1)
-        rest = complements(design, value)
-        slopes, least = jacobian(design, self.coefficients, features) * free, np.minimum(value, rest)
+        links = design.links
+        value = np.clip(probabilities(design, self.coefficients, features), 0, np.where(links.is_rate, np.inf, 1))
+        rest, slopes = complements(design, value), jacobian(design, self.coefficients, features) * free
+        typical = np.maximum(typical_probabilities(design, self.coefficients, features), 0)
+        least = np.minimum(typical, np.where(links.is_rate, typical[links.stay[links.row]], 1 - typical))
         if self.fit.curvature:
             variance = np.square(slopes @ self.root.T).sum(axis=1)
-            loose = is_swamped(variance, np.square(slopes @ self.flat.T).sum(axis=1), value * rest)
+            loose = is_undetermined(variance, np.square(slopes @ self.flat.T).sum(axis=1), value * rest)
         else:
             variance = np.full(len(value), np.nan)
             loose = (least < NEAR_BOUNDARY) & slopes[:, np.array(self.fit.statuses) == "boundary"].any(axis=1)
-        loose |= least < (1e-7 if design.spec.link == "identity" else 1e-100)
+        loose |= least < 1e-7 if design.spec.link == "identity" else np.minimum(value, rest) < 1e-100
         status = np.where(loose, np.where(least < NEAR_BOUNDARY, "boundary", "not estimable"), "ok").astype(object)
-        if self.fit.redundancy.directions:
-            point, directions = np.array(self.fit.redundancy.coefficients), self._rows(self.fit.redundancy.directions)
-            there = probabilities(design, point, features)
-            moves = np.linalg.norm((jacobian(design, point, features) * free) @ directions.T, axis=1)
-            status[moves > TRACE * there * complements(design, there)] = "not estimable"
+        status[self._redundant(typical, features)] = "not estimable"
         status[~jacobian(design, 0 * self.coefficients, features)[:, free].any(axis=1)] = "fixed"
         se = np.where(status == "fixed", 0, np.where(status == "ok", np.sqrt(variance), np.nan))
         return Estimates(value, se, *logit_interval(value, rest, se), status)
+
+    def _redundant(self, typical: Floats, features: Floats) -> Flags:
+        """The slots with other values at the same deviance; short of a minimum, those that the rank leaves free."""
+        design, redundancy = self.design, self.fit.redundancy
+        if redundancy.equivalents is not None or not redundancy.directions:
+            others = [typical_probabilities(design, row, features) for row in self._rows(redundancy.equivalents or [])]
+            return (np.abs(np.array([typical, *others]) - typical) > DIFFERENT).any(axis=0)
+        point, directions = np.array(redundancy.coefficients), self._rows(redundancy.directions)
+        there = probabilities(design, point, features)
+        moves = np.linalg.norm((jacobian(design, point, features) * design.free) @ directions.T, axis=1)
+        return moves > TRACE * there * complements(design, there)
 
     @cached_property
     def reported(self) -> Estimates:

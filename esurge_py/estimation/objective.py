@@ -3,24 +3,53 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from esurge_py.design.arrays import Floats
 from esurge_py.engine.likelihood import Likelihood
 
-Penalty = Callable[[Floats], tuple[float, Floats]]
+Measure = Callable[[Floats], tuple[float, Floats]]  # a function of the coefficients, with its gradient
+
+_SAFETY = 300  # an eigenvalue this far above the error of forward differences gives standard errors to 0.2%
+_INTEGRATION_NOISE = 1e-7  # what adaptive quadrature or interpolation may add to a value, from one call to the next
+
+
+class Point(NamedTuple):
+    position: Floats
+    value: float
+    gradient: Floats
+    iterations: int
+
+    @property
+    def steepness(self) -> float:
+        return float(np.abs(self.gradient).max(initial=0))
+
+
+class Penalty(NamedTuple):
+    """A quadratic penalty that holds a function of the coefficients near a value."""
+
+    measure: Measure
+    value: float
+    weight: float
+
+    def __call__(self, coefficients: Floats) -> tuple[float, Floats]:
+        reached, slope = self.measure(coefficients)
+        return self.weight * (reached - self.value) ** 2 / 2, self.weight * (reached - self.value) * slope
 
 
 @dataclass(frozen=True, eq=False)
 class Objective:
-    """Of coefficients = origin + basis @ position. `rounding` is as in `Coordinates`."""
+    """Of coefficients = origin + basis @ position. `rounding` and `reach` are as in `Coordinates`."""
 
     likelihood: Likelihood
     origin: Floats
     basis: Floats
     rounding: float
-    penalty: Penalty | None = None  # of the coefficients; profiles hold a parameter in place with it
+    reach: Floats
+    penalty: Penalty | None = None
+    ridge: float = 0.0  # the weight of a penalty on the position itself
 
     def coefficients(self, position: Floats) -> Floats:
         return self.origin + self.basis @ position
@@ -28,20 +57,32 @@ class Objective:
     def value(self, position: Floats) -> float:
         coefficients = self.coefficients(position)
         value = (self.penalty(coefficients)[0] if self.penalty else 0) - self.likelihood.value(coefficients)
+        value += self.ridge * float(position @ position) / 2
         return value if math.isfinite(value) else math.inf
 
-    def __call__(self, position: Floats) -> tuple[float, Floats]:
-        value, gradient = self._by_coefficients(self.coefficients(position))
-        if not math.isfinite(value + gradient @ gradient):
-            return math.inf, np.zeros(len(position))
-        return -value, -(gradient @ self.basis)
-
-    def _by_coefficients(self, coefficients: Floats) -> tuple[float, Floats]:
+    def at(self, position: Floats, iterations: int = 0) -> Point:
+        """With an infinite value where the likelihood is zero."""
+        coefficients = self.coefficients(position)
         value, gradient = self.likelihood.value_and_gradient(coefficients)
         if self.penalty:
             cost, slope = self.penalty(coefficients)
-            return value - cost, gradient - slope
-        return value, gradient
+            value, gradient = value - cost, gradient - slope
+        if not math.isfinite(value + gradient @ gradient):
+            return Point(position, math.inf, np.zeros(len(position)), iterations)
+        value, gradient = -value, -(gradient @ self.basis)
+        if self.ridge:
+            value, gradient = value + self.ridge * float(position @ position) / 2, gradient + self.ridge * position
+        return Point(position, value, gradient, iterations)
+
+    def noise(self, value: float) -> float:
+        """A change in the value that may be numerical error alone."""
+        design = self.likelihood.design
+        integrated = len(design.features) > 1 or bool(design.group_levels)
+        return 100 * self.rounding * (1 + abs(value)) + _INTEGRATION_NOISE * integrated
+
+    @property
+    def _forward_step(self) -> float:
+        return 2 * math.sqrt(self.rounding)
 
     @property
     def _central_step(self) -> float:
@@ -49,22 +90,34 @@ class Objective:
 
     @property
     def hessian_noise(self) -> float:
-        """The error of `hessian`, relative to its largest eigenvalue."""
+        """The error of the small eigenvalues of `hessian`, relative to the largest."""
         return self._central_step**2 + self.rounding / self._central_step
 
-    def _gradients(self, position: Floats, step: float) -> Floats:
-        shifted = self.coefficients(position) + step * self.basis.T
-        gradients = np.array([self._by_coefficients(row)[1] for row in shifted]).reshape(shifted.shape)
-        return -np.nan_to_num(gradients, posinf=0, neginf=0) @ self.basis
+    def _gradients(self, position: Floats, shifts: Floats) -> Floats:
+        """At the position plus each row of `shifts`."""
+        coefficients, moves = self.coefficients(position), shifts @ self.basis.T
+        gradients = -np.nan_to_num(self.likelihood.gradients(coefficients, moves), posinf=0, neginf=0)
+        if self.penalty:
+            gradients += [self.penalty(row)[1] for row in coefficients + moves]
+        return gradients @ self.basis + self.ridge * shifts
 
-    def hessian(self, position: Floats) -> Floats:
-        """By central differences of the exact gradient."""
-        step = self._central_step
-        hessian = (self._gradients(position, step) - self._gradients(position, -step)) / (2 * step)
-        return (hessian + hessian.T) / 2
+    def rough_hessian(self, position: Floats) -> tuple[Floats, Floats]:
+        """Its eigenvalues, rising, and its eigenvectors as columns, by forward differences of the exact gradient."""
+        size, step = len(position), self._forward_step
+        gradients = self._gradients(position, step * np.eye(size + 1, size))
+        hessian = (gradients[:-1] - gradients[-1]) / step
+        return np.linalg.eigh((hessian + hessian.T) / 2)
 
-    def rough_hessian(self, position: Floats, gradient: Floats) -> Floats:
-        """By forward differences: half the work, and good enough for a Newton step."""
-        step = max(1e-7, self.rounding**0.5)
-        hessian = (self._gradients(position, step) - gradient) / step
-        return (hessian + hessian.T) / 2
+    def hessian(self, position: Floats) -> tuple[Floats, Floats]:
+        """The same, with central differences along the eigenvectors whose eigenvalues are small."""
+        eigenvalues, axes = self.rough_hessian(position)
+        small = np.abs(eigenvalues) < _SAFETY * self._forward_step * np.abs(eigenvalues).max(initial=0)
+        if not small.any():
+            return eigenvalues, axes
+        shifts = self._central_step * axes[:, small].T
+        ahead, behind = np.split(self._gradients(position, np.vstack([shifts, -shifts])), 2)
+        rotated = np.diag(eigenvalues)
+        rotated[small] = (ahead - behind) @ axes / (2 * self._central_step)
+        rotated[:, small] = rotated[small].T
+        eigenvalues, turn = np.linalg.eigh((rotated + rotated.T) / 2)
+        return eigenvalues, axes @ turn

@@ -12,9 +12,11 @@ from esurge_py.design.model import Design
 from esurge_py.engine.likelihood import Likelihood
 from esurge_py.engine.quadrature import PLAIN
 from esurge_py.estimation.constrained import descend_within
-from esurge_py.estimation.coordinates import Coordinates
-from esurge_py.estimation.descent import Point, descend
-from esurge_py.estimation.objective import Objective, Penalty
+from esurge_py.estimation.coordinates import Coordinates, sample_animals
+from esurge_py.estimation.descent import Descent
+from esurge_py.estimation.information import Information
+from esurge_py.estimation.objective import Objective, Penalty, Point
+from esurge_py.estimation.quasi_newton import Observer
 
 QUADRATURE_TOLERANCE = 1e-3  # on the deviance, with the errors of all records added up without their signs
 _FIRST_LEVEL = 1
@@ -23,8 +25,9 @@ _ITERATIONS = 10_000
 
 class Outcome(NamedTuple):
     point: Point
-    level: int
+    level: int  # of the quadrature
     quadrature_error: float
+    hessian: tuple[Floats, Floats] | None = None  # its eigenvalues and eigenvectors, once the point is polished
 
     @property
     def deviance(self) -> float:
@@ -53,6 +56,18 @@ class Problem:
     def coordinates(self) -> Coordinates:
         return Coordinates.of(self.design, self.histories)
 
+    @cached_property
+    def animals(self) -> Floats:
+        return sample_animals(self.design, self.histories)
+
+    @cached_property
+    def _information(self) -> Information:
+        return Information(self.design, self.histories, self.coordinates)
+
+    @property
+    def is_constrained(self) -> bool:
+        return self.design.spec.link == "identity"
+
     @property
     def _plain(self) -> bool:
         return self.design.spec.options.quadrature != "auto" and self.design.individual_axes > 0
@@ -68,7 +83,9 @@ class Problem:
     def objective(self, level: int = _FIRST_LEVEL, penalty: Penalty | None = None) -> Objective:
         likelihood, coordinates = self._likelihood(PLAIN if self._plain else level), self.coordinates
         assert likelihood is not None
-        return Objective(likelihood, coordinates.origin, coordinates.basis, coordinates.rounding, penalty)
+        return Objective(
+            likelihood, coordinates.origin, coordinates.basis, coordinates.rounding, coordinates.reach, penalty
+        )
 
     def _quadrature(self, position: Floats, level: int) -> tuple[int, float]:
         """The level to use here, and its error: the first from this one on that the next one confirms."""
@@ -84,25 +101,64 @@ class Problem:
             level += 1
         return (PLAIN, 2 * abs(float((terms - given).sum()))) if self._plain else (level, error)
 
+    def _interpolation(self, position: Floats, level: int) -> int:
+        """The first level from this one on whose interpolation over a covariate an exact sweep confirms."""
+        coefficients = self.coordinates.coefficients(position)
+        while (
+            level != PLAIN and self.objective(level).likelihood.interpolation_error(coefficients) > QUADRATURE_TOLERANCE
+        ):
+            if not self._likelihood(level + 1):
+                break
+            level += 1
+        return level
+
     def evaluate(self, position: Floats) -> Outcome:
         level, error = self._quadrature(position, _FIRST_LEVEL)
-        return Outcome(Point(position, *self.objective(level)(position), 0), level, error)
+        level = self._interpolation(position, level)
+        return Outcome(self.objective(level).at(position), level, error)
+
+    def _descent(self, level: int, penalty: Penalty | None, observer: Observer | None) -> Descent:
+        budget = self.design.spec.options.max_iterations or _ITERATIONS
+        return Descent(self.objective(level, penalty), self._information.spectra, self.animals, budget, observer)
 
     def solve(
-        self, position: Floats, level: int = _FIRST_LEVEL, penalty: Penalty | None = None, ridge: float = 0.0
+        self,
+        position: Floats,
+        level: int = _FIRST_LEVEL,
+        penalty: Penalty | None = None,
+        ridge: float = 0.0,
+        observer: Observer | None = None,
+        spent: int = 0,
     ) -> Outcome:
-        """The local minimum that a descent from here reaches."""
-        budget, spent = self.design.spec.options.max_iterations or _ITERATIONS, 0
+        """The local minimum that a descent from here reaches, accurately enough to compare it with others."""
         with single_threaded(), np.errstate(over="ignore", invalid="ignore"):
             while True:
-                objective = self.objective(level, penalty)
-                if self.design.spec.link == "identity":
-                    point = descend_within(objective, position, budget - spent)
+                descent = self._descent(level, penalty, observer)
+                if self.is_constrained:
+                    point = descend_within(descent.objective, position, descent.budget)
                 else:
-                    point = descend(objective, position, budget - spent, 0.0 if spent else ridge)
-                position, spent = point.position, spent + point.iterations
+                    point = descent.to_minimum(position, spent, 0.0 if spent else ridge)
+                position, spent = point.position, point.iterations
                 needed, error = self._quadrature(position, level)
                 if needed <= level:
-                    return Outcome(point._replace(iterations=spent), needed, error)
+                    return Outcome(point, needed, error)
                 # A coarse rule can lure the descent far out, so it is refined by degrees.
                 level = min(needed, level + 2)
+
+    def polish(self, outcome: Outcome, observer: Observer | None = None) -> Outcome:
+        """The same minimum to full accuracy, with its Hessian."""
+        if self.is_constrained:
+            return outcome._replace(hessian=self.objective().hessian(outcome.point.position))
+        needed = self._interpolation(outcome.point.position, outcome.level)
+        while True:
+            if needed > outcome.level:
+                outcome = self.solve(outcome.point.position, needed, observer=observer, spent=outcome.point.iterations)
+            with np.errstate(over="ignore", invalid="ignore"):
+                point, eigenvalues, axes = self._descent(outcome.level, None, observer).polish(outcome.point)
+            needed, error = outcome.level, outcome.quadrature_error
+            if point.value < outcome.point.value - QUADRATURE_TOLERANCE:  # it has moved on, as from a saddle
+                needed, error = self._quadrature(point.position, outcome.level)
+                needed = self._interpolation(point.position, needed)
+            outcome = Outcome(point, outcome.level, error, (eigenvalues, axes))
+            if needed <= outcome.level:
+                return outcome

@@ -7,17 +7,19 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import brentq
-from scipy.special import expit
 
 from esurge_py.data.histories import Histories
 from esurge_py.design.arrays import Floats
-from esurge_py.design.link.probabilities import design_matrix, jacobian, probabilities
+from esurge_py.design.link.probabilities import LARGEST_LOG_RATE, design_matrix, jacobian, probabilities
 from esurge_py.errors import FitError
+from esurge_py.estimation.coordinates import natural_scale
 from esurge_py.estimation.inference import Inference
+from esurge_py.estimation.objective import Measure, Penalty
 from esurge_py.estimation.problem import Problem
 
 CHI_SQUARE_95 = 3.841458820694124
 FLAT = 1e-3  # a rise in deviance that counts as none
+_WIDE = 0.02  # a range of probabilities
 _FARTHEST_LOGIT = 14.0
 _STIFFNESS = 1e3
 _MOST_STEPS = 60
@@ -27,11 +29,12 @@ _MOST_STEPS = 60
 class Target:
     """What is held, on a working scale. The walk stays within `limits`, which stand for `ends` when reported."""
 
-    measure: Callable[[Floats], tuple[float, Floats]]  # of the coefficients, with its gradient
+    measure: Measure
     report: Callable[[float], float]
     limits: tuple[float, float]
     ends: tuple[float, float]
     unit: float  # a change that moves the predictors by about 1
+    typical: Callable[[float], float] | None = None  # for a cell: its probability over a typical interval
 
 
 class Profile(NamedTuple):
@@ -46,15 +49,28 @@ class Profile(NamedTuple):
 
 
 def probability_target(inference: Inference, slot: int) -> Target:
-    design = inference.design
+    design, links = inference.design, inference.design.links
+    number = links.row[slot]
+    interval = float(links.typical[number]) if links.stay[number] >= 0 else 1.0
+    stays, unit = slot == links.stay[number], float(natural_scale(design)[1][links.predictor[links.start[number]]])
+
+    def typical(probability: float) -> float:
+        return probability**interval if stays else 1 - (1 - probability) ** interval
+
     if design.spec.link == "identity":
-        slope = jacobian(design, inference.coefficients)[slot]
-        edges = (1e-6, 1 - 1e-6)
-        return Target(lambda point: (probabilities(design, point)[slot], slope), float, edges, (0.0, 1.0), 0.2)
-    links = design.links
-    row = np.flatnonzero((links.row == links.row[slot]) & links.open)
+        slope, margin = jacobian(design, inference.coefficients)[slot], 1e-6 * min(unit, 1)
+        edges = (margin, 1 - margin)
+        return Target(
+            lambda point: (probabilities(design, point)[slot], slope), float, edges, (0, 1), unit / 5, typical
+        )
+    row = np.flatnonzero((links.row == number) & links.open)
     matrix, offset = design_matrix(design)[links.predictor[row]], design.terms.offset[links.predictor[row]]
-    own, mass = row == slot, links.mass[links.row[slot]]
+    hazards = np.logaddexp(0, [-_FARTHEST_LOGIT, _FARTHEST_LOGIT]) / interval
+    if links.rate[number]:
+        chosen = links.is_rate[row] if stays else row == slot
+        fixed = float(np.nansum(links.fixed[(links.row == number) & links.is_rate])) if stays else 0.0
+        return _rate_target(matrix[chosen], offset[chosen], np.log(hazards), interval, fixed if stays else None)
+    own, mass = row == slot, links.mass[number]
     # With weights w = exp(predictor), the odds are mass * w[own] / (sum of the others + (1 - mass) * w[own]).
     with np.errstate(divide="ignore"):
         shift = np.log(np.where(own, 1 - mass, 1))
@@ -64,8 +80,34 @@ def probability_target(inference: Inference, slot: int) -> Target:
         rest = np.logaddexp.reduce(values + shift)
         return math.log(mass) + values[own][0] - rest, (own - np.exp(values + shift - rest)) @ matrix
 
-    highest = _FARTHEST_LOGIT if mass == 1 else math.log(mass / (1 - mass)) - 1e-5
-    return Target(logit, lambda value: float(expit(value)), (-_FARTHEST_LOGIT, highest), (0.0, float(mass)), 1)
+    leaving = hazards + np.log(-np.expm1(-hazards))
+    low, high = -leaving[::-1] if stays else leaving
+    high = high if mass == 1 else min(high, math.log(mass / (1 - mass)) - 1e-5)
+    return Target(logit, _expit, (low, high), (0.0, float(mass)), unit, lambda value: typical(_expit(value)))
+
+
+def _expit(value: float) -> float:
+    return math.exp(-np.logaddexp(0, -value))
+
+
+def _rate_target(matrix: Floats, offset: Floats, limits: Floats, interval: float, fixed: float | None) -> Target:
+    """A rate, on its logarithm; or, given the sum of a row's `fixed` rates, the chance of staying, on the others'."""
+    sign = 1 if fixed is None else -1  # so that what is reported rises with it
+
+    def log_rate(coefficients: Floats) -> tuple[float, Floats]:
+        values = matrix @ coefficients + offset
+        total = np.logaddexp.reduce(values)
+        return sign * total, sign * np.exp(values - total) @ matrix
+
+    def rate(value: float) -> float:
+        return math.exp(min(sign * value, LARGEST_LOG_RATE))
+
+    def report(value: float) -> float:
+        return rate(value) if fixed is None else math.exp(-rate(value) - fixed)
+
+    low, high = sorted(sign * limits)
+    ends = (0.0, math.inf if fixed is None else math.exp(-fixed))
+    return Target(log_rate, report, (low, high), ends, 1, lambda value: math.exp(-interval * rate(value)))
 
 
 def beta_target(inference: Inference, problem: Problem, index: int) -> Target:
@@ -77,7 +119,7 @@ def beta_target(inference: Inference, problem: Problem, index: int) -> Target:
     if design.spec.link == "identity":
         unit /= 5
     # Around a moderate value, since a beta on the boundary has drifted to some arbitrary large one.
-    centre = coordinates.coefficients(coordinates.tempered(coordinates.position(inference.coefficients)))[index]
+    centre = coordinates.coefficients(coordinates.clipped(coordinates.position(inference.coefficients)))[index]
     reach = 2 * _FARTHEST_LOGIT * unit * max(1, math.sqrt(len(coordinates.moves)) / 4)
     if inference.fit.statuses[index] == "ok":
         centre = inference.coefficients[index]
@@ -102,20 +144,15 @@ class _Walk:
         if nearest != value:
             outcome = self._held(value, self.points[nearest][1])
             # Probabilities that the valley pushed to 0 or 1 may have to come back, so a fresh start has a say too.
-            if outcome[0] > self._fit.deviance + FLAT and self._problem.design.spec.link == "logit":
-                tempered = self._problem.coordinates.tempered(outcome[1])
-                if np.abs(tempered - outcome[1]).max() > 2:
-                    outcome = min(outcome, self._held(value, tempered), key=lambda found: found[0])
+            if outcome[0] > self._fit.deviance + FLAT and not self._problem.is_constrained:
+                clipped = self._problem.coordinates.clipped(outcome[1])
+                if np.abs(clipped - outcome[1]).max() > 2:
+                    outcome = min(outcome, self._held(value, clipped), key=lambda found: found[0])
             self.points[value] = outcome
         return self.points[value][0] - self._fit.deviance
 
     def _held(self, value: float, position: Floats) -> tuple[float, Floats]:
-        stiffness = _STIFFNESS / self.scale**2
-
-        def spring(coefficients: Floats) -> tuple[float, Floats]:
-            reached, slope = self._target.measure(coefficients)
-            return stiffness * (reached - value) ** 2 / 2, stiffness * (reached - value) * slope
-
+        spring = Penalty(self._target.measure, value, _STIFFNESS / self.scale**2)
         outcome = self._problem.solve(position, self._level, spring)
         if not math.isfinite(outcome.deviance):
             raise FitError(f"the likelihood of model '{self._fit.name}' vanished along the profile", "Fit it again.")
@@ -152,13 +189,12 @@ def profile(inference: Inference, histories: Histories, kind: str, index: int) -
     apart = np.diff(values, prepend=-np.inf) > walk.scale / 20
     values = [value for value, kept in zip(values, apart, strict=True) if kept or value == walk.estimate]
     deviances = [walk.points[value][0] for value in values]
-    level = [
-        target.report(v) for v, deviance in zip(values, deviances, strict=True) if deviance < min(deviances) + FLAT
-    ]
-    # Next to a boundary the link scale stretches without end, and that is no redundancy.
-    wide = level[-1] - level[0] > (0.02 if kind == "slot" else target.unit)
-    on_boundary = kind == "beta" and inference.fit.statuses[index] == "boundary"
-    flat = (level[0], level[-1]) if wide and not on_boundary else None
+    lowest = [value for value, deviance in zip(values, deviances, strict=True) if deviance < min(deviances) + FLAT]
+    if target.typical:  # next to a boundary the link scale stretches without end, and that is no redundancy
+        wide = abs(target.typical(lowest[-1]) - target.typical(lowest[0])) > _WIDE
+    else:
+        wide = lowest[-1] - lowest[0] > target.unit and inference.fit.statuses[index] != "boundary"
+    flat = (target.report(lowest[0]), target.report(lowest[-1])) if wide else None
     return Profile(
         target.report(walk.estimate), lower, upper, flat, tuple(map(target.report, values)), tuple(deviances)
     )

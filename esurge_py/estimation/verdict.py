@@ -1,12 +1,14 @@
 """What to tell the user about a fit, in plain words."""
 
 from collections.abc import Iterator, Sequence
+from functools import reduce
 
 import numpy as np
 
 from esurge_py.design.arrays import Floats
 from esurge_py.design.betas.transfer import transfer
-from esurge_py.design.link.probabilities import probabilities
+from esurge_py.design.link.units import typical_probabilities
+from esurge_py.design.model import Design
 from esurge_py.design.parameters import describe_cell, reduced_cells
 from esurge_py.errors import some_of
 from esurge_py.estimation.fit import Fit
@@ -50,18 +52,43 @@ def fit_warnings(inference: Inference, saddle: bool) -> Iterator[str]:
             f"on the boundary, so with no standard error: {names}. The other errors take these as known and can be "
             "too small; `esurge profile` gives intervals that do not"
         )
+    if names := _separating(inference):
+        yield (
+            f"the slope of {names} is infinite: past some value of the covariate, every animal has the same outcome "
+            "(separation); `esurge profile` gives the finite end of its interval"
+        )
+
+
+def _separating(inference: Inference) -> str:
+    """The betas on the boundary that multiply an individual covariate."""
+    design = inference.design
+    varies = np.array([bool(feature.covariates) and feature.axis is None for feature in design.features])
+    slopes = np.unique(design.beta_of_term[varies[design.terms.feature]]).tolist()
+    names = [f"beta {index + 1}" for index in slopes if inference.fit.statuses[index] == "boundary"]
+    return some_of(names) if names else ""
+
+
+def has_hidden_classes(design: Design) -> bool:
+    """Whether two live states can give the same sightings, and no others."""
+    patterns = (np.array(step.layout.step.pattern.rows) != "-" for step in design.block("event"))
+    sightings = reduce(np.matmul, patterns)[:-1, 1:]
+    sightings = sightings[sightings.any(axis=1)]
+    return len(np.unique(sightings, axis=0)) < len(sightings)
 
 
 def twin_notes(inference: Inference, equals: Sequence[Floats]) -> Iterator[str]:
     """`equals` are the coefficients of the starts that reached the best deviance."""
-    design, estimates = inference.design, inference.reported
-    for coefficients in equals[1:]:
-        if (np.abs(probabilities(design, coefficients) - estimates.value)[estimates.status == "ok"] > 0.01).any():
+    design, estimable = inference.design, inference.reported.status == "ok"
+    own = typical_probabilities(design, inference.coefficients)
+    if any((np.abs(typical_probabilities(design, other) - own)[estimable] > 0.01).any() for other in equals[1:]):
+        note = "other starts reached the same deviance with other estimates"
+        if has_hidden_classes(design):
             yield (
-                "other starts reached the same deviance with other estimates, as when hidden classes swap labels; "
+                f"{note}, as when hidden classes swap labels; "
                 "to choose the labels, give `start` a rule for one of the classes"
             )
-            return
+        else:
+            yield f"{note}, so the data cannot choose between them; `start` does"
 
 
 def nesting_warnings(fits: Sequence[Fit]) -> dict[str, str]:
