@@ -1,15 +1,20 @@
 """A model's betas and probabilities as tables, with names."""
 
-from collections.abc import Collection
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from esurge_py.analysis.equal_probabilities import probability_ids
 from esurge_py.analysis.table import Table
+from esurge_py.design.arrays import Flags, Integers
 from esurge_py.design.betas.starting_values import starting_coefficients
+from esurge_py.design.coverage import describe_rows
+from esurge_py.design.labels import age_names, time_names
 from esurge_py.design.link.probabilities import probabilities
 from esurge_py.design.model import Design
 from esurge_py.design.parameters import Cells, reduced_cells
+from esurge_py.design.reach import reachable_slots
 from esurge_py.estimation.inference import Estimates, Inference, beta_values
 
 
@@ -28,18 +33,20 @@ def cell_columns(design: Design, cells: Cells) -> dict[str, Any]:
 
 
 def name_columns(design: Design, cells: Cells) -> dict[str, Any]:
-    layouts = [design.steps[step].layout for step in cells.step.tolist()]
+    layouts, sampling = [step.layout for step in design.steps], design.spec.sampling
+
+    def named(names: list[Sequence[str]], levels: Integers) -> list[str]:
+        """Ages past the last class belong to it."""
+        pairs = zip(cells.step.tolist(), levels.tolist(), strict=True)
+        return [names[step][min(level, len(names[step]) - 1)] for step, level in pairs]
+
     return {
-        "from_name": [layout.row_names[k] for layout, k in zip(layouts, cells.row.tolist(), strict=True)],
-        "to_name": [layout.column_names[k] for layout, k in zip(layouts, cells.column.tolist(), strict=True)],
-        "group_name": np.array(design.spec.sampling.groups, dtype=object)[cells.group],
+        "from_name": named([layout.row_names for layout in layouts], cells.row),
+        "to_name": named([layout.column_names for layout in layouts], cells.column),
+        "group_name": np.array(sampling.groups, dtype=object)[cells.group],
+        "time_name": named([time_names(layout, sampling) for layout in layouts], cells.time),
+        "age_name": named([age_names(layout) for layout in layouts], cells.age),
     }
-
-
-def unit_notes(design: Design, steps: Collection[str]) -> list[str]:
-    """For those of the named steps whose probabilities are not per interval."""
-    own = [step.name for step in design.spec.steps if step.per_unit_time and step.name in steps]
-    return [f"The probabilities of step {name} are per unit of time, not per interval." for name in own]
 
 
 def parameter_table(design: Design, cells: Cells, estimates: Estimates) -> Table:
@@ -47,9 +54,13 @@ def parameter_table(design: Design, cells: Cells, estimates: Estimates) -> Table
     return Table.of(cell_columns(design, cells) | estimate_columns(estimates) | name_columns(design, cells))
 
 
-def reduced_table(design: Design, slots: Estimates) -> Table:
-    cells = reduced_cells(design)
-    return parameter_table(design, cells, slots.take(cells.slot))
+def reduced_table(design: Design, slots: Estimates, reachable: Flags | None = None) -> Table:
+    """A row for each distinct probability. `reachable` is by slot; by default it assumes releases on every occasion."""
+    cells, ids = reduced_cells(design), probability_ids(design, np.arange(len(design.links.fixed)))
+    reachable = reachable_slots(design) if reachable is None else reachable
+    which, where = describe_rows(design, cells, ids)
+    columns = cell_columns(design, cells) | estimate_columns(slots.take(cells.slot)) | name_columns(design, cells)
+    return Table.of(columns | {"reachable": reachable[cells.slot], "cells": which, "applies_to": where})
 
 
 def _beta_columns(design: Design, chosen: np.ndarray) -> dict[str, Any]:

@@ -13,6 +13,7 @@ from esurge_py.design.build import build_design
 from esurge_py.design.link.probabilities import complements, jacobian, probabilities, typical_features
 from esurge_py.design.link.units import typical_probabilities
 from esurge_py.design.model import Design
+from esurge_py.design.reach import reachable_slots
 from esurge_py.design.sentences.names import find_name
 from esurge_py.errors import InputError
 from esurge_py.estimation.fit import Curvature, Fit
@@ -178,6 +179,11 @@ class Inference:
     def reported(self) -> Estimates:
         """The slots at the covariates' means."""
         return self.slots()
+
+    @cached_property
+    def reachable(self) -> Flags:
+        """The slots that some animal can reach."""
+        return reachable_slots(self.design)
 
     def chosen_covariates(self) -> list[dict[str, float]]:
         """Each combination of the values under `at` that matters to this model, by covariate name."""

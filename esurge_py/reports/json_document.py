@@ -4,6 +4,7 @@ import json
 from typing import Any
 
 from esurge_py.analysis.estimates import beta_table, deviation_table, reduced_table, starting_estimates
+from esurge_py.analysis.intervals import interval_table
 from esurge_py.analysis.table import plain, whole
 from esurge_py.design.model import Design
 from esurge_py.estimation.fit import DataSummary
@@ -60,13 +61,16 @@ def model_record(inference: Inference) -> dict[str, Any]:
         "warnings": list(fit.warnings),
         "notes": list(fit.notes),
         "betas": beta_table(design, inference.betas()).records(),
-        "parameters": reduced_table(design, inference.reported).records(),
+        "parameters": reduced_table(design, inference.reported, inference.reachable).records(),
+        "interval_probabilities": interval_table(inference).records(),
         "random_effects": deviation_table(inference).records(),
         "covariate_means": {names[k]: fit.covariate_means[k] for k in design.covariates_used},
         "at": [
             {
                 "covariates": plain(values),
-                "parameters": reduced_table(design, inference.slots(inference.covariates_at(values))).records(),
+                "parameters": reduced_table(
+                    design, inference.slots(inference.covariates_at(values)), inference.reachable
+                ).records(),
             }
             for values in inference.chosen_covariates()
         ],
