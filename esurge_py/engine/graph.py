@@ -130,6 +130,8 @@ class Planner:
         """A graph per stratum, or several if it is large and that loses little sharing. Also each member's graph."""
         stratum = np.repeat(np.arange(len(strata.sizes)), strata.sizes)
         threads = self._threaded(strata, stratum)
+        if threads.node_start[-1] * (self.moves.states + 1) * self.packs < _GRAPH_ROWS:
+            return threads, stratum
         parts = np.diff(starts_of(self._sizes(threads) + 1)[threads.node_start]) * self.packs // _GRAPH_ROWS + 1
         lengths = starts_of((self._facts["last"] - self._facts["first"] + 1)[strata.history])
         bounds = lengths[starts_of(strata.sizes)]

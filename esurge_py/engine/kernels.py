@@ -5,8 +5,10 @@ or `Lanes`, so the same text serves for one lane and for many. `tables.py` descr
 """
 
 import math
+from collections.abc import Callable
 from typing import Any
 
+import numba
 import numpy as np
 
 from esurge_py.engine.compiling import kernel, subroutine
@@ -207,6 +209,8 @@ def _nodes_back(graphs: Graphs, work: Work, graph: int, pack: int) -> None:
         scale = where(x[node.vector] != x[node.parent], _LARGE, 1.0)
         for state in range(node.states):
             first, d_total = bounds[node.bound + state], d_x[own + state] * scale
+            if not any_lane(d_total != 0.0):  # as for most nodes, when few records have a weight
+                continue
             d_x[own + state] = 0.0
             if dense:  # one store per loop, so that each is vectorised
                 for k in range(dense):
@@ -303,7 +307,11 @@ def _integrated_units(graphs: Graphs, work: Work, request: Request, graph: int, 
         output += 1
 
 
-@subroutine
+# Numba optimises a routine again with each of its callers, so those that only call others are merged into the kernels.
+_merged = numba.njit(inline="always")
+
+
+@_merged
 def _forward(program: Program, graphs: Graphs, work: Work, graph: int, points: int) -> None:
     for pack in range(len(work.vectors)):
         features, of_nodes = rows(work.features, pack), rows(work.node_features, pack)
@@ -314,7 +322,7 @@ def _forward(program: Program, graphs: Graphs, work: Work, graph: int, points: i
         _nodes(graphs, work, graph, pack)
 
 
-@subroutine
+@_merged
 def _back(program: Program, graphs: Graphs, work: Work, request: Request, graph: int) -> None:
     """The shared graph's rows use no feature that differs between blocks, so any block's features serve."""
     for pack in range(len(work.vectors)):
@@ -323,19 +331,16 @@ def _back(program: Program, graphs: Graphs, work: Work, request: Request, graph:
         _link_back(program, graphs, work, request, graph, pack)
 
 
-@subroutine
-def _sweep(program: Program, graphs: Graphs, work: Work, request: Request, integrated: bool | None) -> None:
-    """Adds to the request's totals and gradient. `integrated=None` leaves quadrature out of the compiled code."""
+@_merged
+def _sweep(program: Program, graphs: Graphs, work: Work, request: Request, units: Callable) -> None:
+    """Adds to the request's results."""
     shared = len(graphs.starts) - 2
     _slopes(program, work, request)
     _forward(program, graphs, work, shared, len(work.point_features) - 1)
     for block in request.blocks:
         graph = np.intp(block.graph)
-        _forward(program, graphs, work, graph, np.intp(block.points))
-        if integrated is not None and integrated:
-            _integrated_units(graphs, work, request, graph, np.intp(block.output))
-        else:
-            _units(graphs, work, request, graph, np.intp(block.output))
+        _forward(program, graphs, work, graph, block.points)
+        units(graphs, work, request, graph, np.intp(block.output))
         if request.gradient.size:
             _back(program, graphs, work, request, graph)
     if request.gradient.size:
@@ -343,12 +348,17 @@ def _sweep(program: Program, graphs: Graphs, work: Work, request: Request, integ
         _slopes_back(program, work, request)
 
 
-# A kernel for each signature: two processes that add different ones to one function's cache can mix them up.
+# Each kernel is only ever given one kind of argument, and is compiled when it is first needed.
 @kernel
 def sweep_one_lane(program: Program, graphs: Graphs, work: Work, request: Request) -> None:
-    _sweep(program, graphs, work, request, None)
+    _sweep(program, graphs, work, request, _units)
 
 
 @kernel
-def sweep_lanes(program: Program, graphs: Graphs, work: Work, request: Request, integrated: bool) -> None:
-    _sweep(program, graphs, work, request, integrated)
+def sweep_lanes(program: Program, graphs: Graphs, work: Work, request: Request) -> None:
+    _sweep(program, graphs, work, request, _units)
+
+
+@kernel
+def sweep_quadrature(program: Program, graphs: Graphs, work: Work, request: Request) -> None:
+    _sweep(program, graphs, work, request, _integrated_units)

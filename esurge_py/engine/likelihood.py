@@ -59,6 +59,7 @@ class Likelihood:
             return self._exact
         key = self._interpolation.halvings(coefficients)
         sweeper = self._sweepers.pop(key, None) or Sweeper(self._planner, self._interpolation.strata(key))
+        sweeper = min(self._exact, sweeper, key=lambda own: own.cost)
         self._sweepers = dict([*self._sweepers.items(), (key, sweeper)][-_KEPT_SWEEPERS:])
         return sweeper
 

@@ -16,6 +16,8 @@ NO_MATRIX = -1
 # What is known of a history besides its events. `first`, `last` and `end` are occasions: where the model starts, the
 # last sighting, and where it ends. It is cut where the state is known only if `cut`. Units differ by their `tag`.
 FACTS = fields("group first last end graph cut tag")
+# The latest history after each occasion: its node, its support, and how many pieces it has so far.
+_TRAIL = fields("node support pieces")
 
 
 class Threads(NamedTuple):
@@ -47,10 +49,10 @@ def thread(events: Array, facts: Array, matrices: Matrices, moves: Moves) -> Thr
         for start in (ROOT + 1, 0)
     )
     pieces, piece_start = np.zeros(most, dtype=np.int64), np.zeros(len(events) + 1, dtype=np.int64)
-    known = moves.sizes == 1
+    known, trail = moves.sizes == 1, np.zeros(events.shape[1], _TRAIL)
     known[: TAIL + 1] = False
     matrix_of = tuple(block.matrix_of for block in matrices.blocks.values())
-    _thread(uniform(events), facts, matrix_of, moves.following, known, nodes, units, pieces, piece_start)
+    _thread(uniform(events), facts, matrix_of, moves.following, known, nodes, units, pieces, piece_start, trail)
     nodes.items[ROOT] = nodes.items[ROOT + 1]  # never computed, but it must name an operator
     found = (store.items[: store.starts[-1]].T.astype(np.int64) for store in (nodes, units))
     return Threads(next(found), next(found), nodes.starts, units.starts, pieces[: piece_start[-1]], piece_start)
@@ -97,13 +99,11 @@ def _thread(
     units: _Store,
     pieces: Array,
     piece_start: Array,
+    trail: Array,
 ) -> None:
     """After a support marked in `known` the state is known, so a new piece can start from the root."""
     initial, transition, emission = matrix_of
     width, oldest, oldest_seen = following.shape[1], transition.shape[1] - 1, emission.shape[1] - 1
-    # After each occasion of the latest history: its node, its support, and its pieces so far.
-    node_at = np.zeros(events.shape[1], dtype=np.int64)
-    support_at, pieces_at = np.zeros(len(node_at), dtype=np.int64), np.zeros(len(node_at), dtype=np.int64)
     for history in range(len(events)):
         fact, count, root = facts[history], piece_start[history], np.int64(ROOT)
         graph, tag = np.int64(fact.graph), np.int64(fact.tag)
@@ -111,8 +111,8 @@ def _thread(
             nodes.starts[graph + 1], units.starts[graph + 1] = nodes.starts[graph], units.starts[graph]
         node, tail, support, parting = root, root, np.int64(UNMARKED), _parting(events, facts, history)
         if parting > fact.first:
-            node, support = node_at[parting - 1], support_at[parting - 1]
-            for piece in range(pieces_at[parting - 1]):
+            node, support = trail[parting - 1].node, trail[parting - 1].support
+            for piece in range(trail[parting - 1].pieces):
                 pieces[count] = pieces[piece_start[history - 1] + piece]
                 count += 1
         # Forwards to the last sighting, then backwards from the end.
@@ -130,7 +130,8 @@ def _thread(
             if known[support] and fact.cut:
                 pieces[count] = _intern(units, graph, node, support, root, tag)
                 node, count = root, count + 1
-            node_at[time], support_at[time], pieces_at[time] = node, support, count - piece_start[history]
+            reached = trail[time]
+            reached.node, reached.support, reached.pieces = node, support, count - piece_start[history]
         if node != root or tail != root:
             pieces[count] = _intern(units, graph, node, support, tail, tag)
             count += 1

@@ -11,7 +11,7 @@ from esurge_py.design.arrays import Floats
 from esurge_py.engine import tables
 from esurge_py.engine.compiling import uniform
 from esurge_py.engine.graph import Planner
-from esurge_py.engine.kernels import sweep_lanes, sweep_one_lane
+from esurge_py.engine.kernels import sweep_lanes, sweep_one_lane, sweep_quadrature
 from esurge_py.engine.lanes import WIDTH
 from esurge_py.engine.strata import Strata
 from esurge_py.engine.tables import Array, Program, Request, Work, table
@@ -23,6 +23,7 @@ _WORTH_LANES = 5_000  # below this a sweep is mostly Python's call, and lanes wo
 _SHARED_SHARE = 8  # each part repeats the shared graph, so it must cost this many times as much
 _MOST_PARTS = 32
 _MOST_BYTES = 64_000_000  # of working memory for lanes and threads that only save time
+_NOTHING = {1: np.zeros((1, 0)), WIDTH: np.zeros((1, 0, WIDTH))}
 
 
 class Sums(NamedTuple):
@@ -39,10 +40,11 @@ class Sweeper:
         self._planner, self.plan = planner, planner.plan(strata)
         self.weights = self.plan.weights(strata.term_member, strata.term_point, strata.term_weight)
         self._program, self.clusters = _program(planner), int(planner.design.cluster_of.max()) + 1
-        self._idle: dict[int, list[Work]] = {1: [], WIDTH: []}
+        self._idle: dict[int, list[tuple[Callable, Work]]] = {1: [], WIDTH: []}
+        self._whole = {1: np.ones((1, self.clusters)), WIDTH: np.ones((1, self.clusters, WIDTH))}
         # The parts depend on the plan alone, and are added up in order.
         spent = np.append(0, np.cumsum(self.plan.block_costs))
-        self._cost = spent[-1] + self.plan.shared_cost
+        self.cost = spent[-1] + self.plan.shared_cost
         parts = np.clip(spent[-1] / max(_WORTH_A_THREAD, _SHARED_SHARE * self.plan.shared_cost), 1, _MOST_PARTS)
         part = (spent[:-1] + spent[1:]) / 2 * 2 ** int(math.log2(parts)) // (spent[-1] + 1)
         self.parts = np.split(self.plan.blocks, np.flatnonzero(np.diff(part)) + 1)
@@ -53,13 +55,13 @@ class Sweeper:
     @property
     def batch(self) -> int:
         """How many points one sweep takes. Its lanes are free for them unless the animals differ."""
-        free = self.plan.width == 1 and self._cost >= _WORTH_LANES and self._bytes(WIDTH) <= _MOST_BYTES
+        free = self.plan.width == 1 and self.cost >= _WORTH_LANES and self._bytes(WIDTH) <= _MOST_BYTES
         return WIDTH if free else 1
 
     def threads(self, width: int = 1) -> int:
         """How many threads pay, and have room, for sweeps of this many points."""
         width = max(width, self.plan.width)
-        return _MOST_BYTES // self._bytes(width) if self._cost * math.sqrt(width) >= _WORTH_A_THREAD else 1
+        return _MOST_BYTES // self._bytes(width) if self.cost * math.sqrt(width) >= _WORTH_A_THREAD else 1
 
     def sums(self, point: Floats, totals: bool = True, gradient: bool = True, shares: Floats | None = None) -> Sums:
         """`shares` (clusters,) weigh each cluster's part of the gradient."""
@@ -114,7 +116,7 @@ class Sweeper:
         def run(own: Array) -> Floats:
             return self._sweep(own, WIDTH, point, weights, None, False, True).gradient
 
-        return np.array(in_order(run, blocks, self.threads() if self._cost > len(blocks) * _WORTH_A_THREAD else 1))
+        return np.array(in_order(run, blocks, self.threads() if self.cost > len(blocks) * _WORTH_A_THREAD else 1))
 
     def logs(self, point: Floats) -> Floats:
         """Each output's log-probability."""
@@ -146,30 +148,35 @@ class Sweeper:
         shares: Floats | None,
         totals: bool,
         gradient: bool,
-        logs: Floats = np.zeros(0),  # noqa: B008
-        row_counts: Floats = np.zeros(0),  # noqa: B008
+        **results: Floats,
     ) -> Sums:
-        """With lanes, `point` and `shares` may have a last axis for them, and the sums have one."""
-        lanes = () if width == 1 else (width,)
+        """With lanes, `point` and `shares` may have a last axis for them, and the sums have one.
+
+        `results` are further ones of a `Request`, to be filled.
+        """
+        lanes, nothing = () if width == 1 else (width,), _NOTHING[width]
         request = Request(
             blocks,
-            _filled(point, len(point), lanes),
+            _filled(point, lanes),
             weights.reshape(1, -1, *lanes),
-            _filled(1.0 if shares is None else shares, self.clusters, lanes),
-            logs.reshape(1, len(logs) // width, *lanes),
-            np.zeros((1, self.clusters * totals, *lanes)),
-            np.zeros((1, len(point) * gradient, *lanes)),
-            row_counts.reshape(1, len(row_counts), *lanes),
+            self._whole[width] if shares is None else _filled(shares, lanes),
+            nothing,
+            np.zeros((1, self.clusters, *lanes)) if totals else nothing,
+            np.zeros((1, len(point), *lanes)) if gradient else nothing,
+            nothing,
         )
+        if results:
+            request = request._replace(**{name: own.reshape(1, -1, *lanes) for name, own in results.items()})
         try:
-            work = self._idle[width].pop()
+            sweep, work = self._idle[width].pop()
         except IndexError:
+            sweep = sweep_quadrature if self._planner.integrated else sweep_lanes if lanes else sweep_one_lane
             work = self._work(lanes)
-        if lanes:
-            sweep_lanes(self._program, self.plan.graphs, work, request, self._planner.integrated)
-        else:
-            sweep_one_lane(self._program, self.plan.graphs, work, request)
-        self._idle[width].append(work)
+        sweep(self._program, self.plan.graphs, work, request)
+        # Checking the arguments' types takes as long as a small sweep, so later calls go straight to the code.
+        if len(overloads := getattr(sweep, "overloads", {})) == 1:
+            sweep = next(iter(overloads.values())).entry_point
+        self._idle[width].append((sweep, work))
         return Sums(request.totals[0], request.gradient[0])
 
     def _work(self, lanes: tuple[int, ...]) -> Work:
@@ -200,18 +207,20 @@ class Sweeper:
         return work
 
 
-def _filled(values: Floats | float, rows: int, lanes: tuple[int, ...]) -> Floats:
-    """(1, rows, *lanes), from one value, one per row, or one per row and lane."""
-    result = np.empty((1, rows, *lanes))
-    result[0] = np.reshape(values, (-1, 1)) if lanes and np.ndim(values) == 1 else values
+def _filled(values: Floats, lanes: tuple[int, ...]) -> Floats:
+    """(1, rows, *lanes), from a value per row, or per row and lane."""
+    result = np.empty((1, len(values), *lanes))
+    result[0] = values[:, None] if lanes and values.ndim == 1 else values
     return result
 
 
 def _aligned(*shape: int) -> Floats:
     """Zeros whose rows of lanes each lie in one line of the cache."""
+    if len(shape) < 3:
+        return np.zeros(shape)
     size = math.prod(shape)
     memory = np.zeros(size + WIDTH)
-    first = -memory.ctypes.data // memory.itemsize % WIDTH
+    first = -memory.__array_interface__["data"][0] // memory.itemsize % WIDTH
     return memory[first : first + size].reshape(shape)
 
 
