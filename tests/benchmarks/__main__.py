@@ -4,16 +4,23 @@ import compileall
 import os
 import platform
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import click
 
 import esurge_py
-from tests.benchmarks import gull, peer, scale, trust
+from tests.benchmarks import gull, heavy, peer, scale, trust
 from tests.benchmarks.measuring import Bench, SkipError
 
 PARTS = {
     "marked": peer.against_marked,
+    "marked-covariate": peer.covariate_against_marked,
+    "marked-random": peer.random_effect_against_marked,
+    **{name: partial(heavy.against_released, name) for name in heavy.PROJECTS},
+    "snow-goose": heavy.snow_goose,
+    "more-animals": heavy.more_animals,
+    "more-families": heavy.more_families,
     "gof": peer.against_r2ucare,
     "check": peer.check_against_imports,
     "sweep": gull.sweep_against_baseline,
@@ -32,7 +39,8 @@ PARTS = {
     "--marked", type=click.Path(exists=True, path_type=Path), help="The folder of marked's compiled templates."
 )
 @click.option("--r2ucare", type=click.Path(exists=True, path_type=Path), help="The folder of R2ucare's R files.")
-def main(parts, marked, r2ucare):
+@click.option("--released", type=click.Path(exists=True, path_type=Path), help="The esurge command of version 0.1.0.")
+def main(parts, marked, r2ucare, released):
     """Run these PARTS, or all."""
     print(f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
     # As an installer does. A checkout that has no bytecode would be compiled again by every process that is timed.
@@ -41,7 +49,7 @@ def main(parts, marked, r2ucare):
         print(f"\n[{name}]", flush=True)
         with tempfile.TemporaryDirectory() as scratch:
             try:
-                PARTS[name](Bench(Path(scratch), marked, r2ucare))
+                PARTS[name](Bench(Path(scratch), marked, r2ucare, released and released.absolute()))
             except SkipError as reason:
                 print(f"skipped: {reason}")
 

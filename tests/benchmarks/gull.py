@@ -86,7 +86,7 @@ def study(bench):
         f"baseline {scaled:.0f} s (scaled from {len(gaps)} fits, with no rank or Hessian; its deviances are a median "
         f"{np.median(gaps):.3f} above ours), ours {one.seconds:.1f} s for {replicates * len(models)} fits with both"
     )
-    line("the study on one core, times faster", scaled / one.seconds, detail, at_least=20)
+    line("the study on one core, times faster", scaled / one.seconds, detail, at_least=40)
     same = json.loads(one.stdout) == json.loads(two.stdout)
     line(
         "the study on 2 workers, times faster",

@@ -5,6 +5,7 @@ import statistics
 import sys
 import tempfile
 import time
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -26,13 +27,17 @@ class Bench(NamedTuple):
     scratch: Path
     marked: Path | None
     r2ucare: Path | None
+    released: Path | None
+
+    def shared(self, name):
+        folder = ROOT.parent / "shared" / name
+        if not folder.is_dir():
+            raise SkipError(f"../shared/{name} is not there")
+        return folder
 
     @property
     def reference(self):
-        folder = ROOT.parent / "shared" / "reference"
-        if not folder.is_dir():
-            raise SkipError("../shared/reference is not there")
-        return folder
+        return self.shared("reference")
 
 
 class Process(NamedTuple):
@@ -43,16 +48,16 @@ class Process(NamedTuple):
 
 
 def run(*command, **options):
-    """A whole process. Its memory is sampled every 5 ms."""
+    """A whole process. Its memory, with that of its workers, is sampled every 10 ms."""
     with tempfile.TemporaryFile("w+", encoding="utf-8") as out, tempfile.TemporaryFile("w+", encoding="utf-8") as err:
-        began, peak = time.perf_counter(), 0
+        began, peak, workers, looked = time.perf_counter(), 0, [], 0.0
         process = psutil.Popen([str(part) for part in command], stdout=out, stderr=err, **options)
         while process.poll() is None:
-            try:
-                peak = max(peak, process.memory_info().rss)
-            except psutil.Error:
-                break
-            time.sleep(0.005)
+            with suppress(psutil.Error):  # one has just ended
+                if time.perf_counter() > looked + 0.5:  # finding them is slow
+                    workers, looked = process.children(recursive=True), time.perf_counter()
+                peak = max(peak, sum(own.memory_info().rss for own in (process, *workers)))
+            time.sleep(0.01)
         status, seconds = process.wait(), time.perf_counter() - began
         out.seek(0)
         err.seek(0)

@@ -9,16 +9,18 @@ import sys
 from pathlib import Path
 
 import numpy as np
+from scipy.special import expit
 
 from esurge_py.estimation.fitting import fit_model
 from esurge_py.project.load import load_project
 from tests.benchmarks.measuring import SkipError, esurge, fit_afresh, line, middle, run, seconds, with_options
+from tests.support.models import cjs_events, histories, model
 
 # Case, model, marked's model, and the least ratios for the fit and for the whole process.
 CASES = (
-    ("three-sites", "interaction", "interaction", 100, 12),
+    ("three-sites", "interaction", "interaction", 500, 12),
     ("geese", "time", "time", 10, None),
-    ("dipper", "time", "cjs", None, 1),
+    ("dipper", "time", "cjs", None, 1.5),
 )
 
 
@@ -29,12 +31,16 @@ def _initial_state_term(histories):
     return -2 * counts @ np.log(counts / counts.sum())
 
 
-def against_marked(bench):
+def _require_marked(bench):
     probe = ["Rscript", "-e", "library(marked)"]
     if not shutil.which("Rscript") or subprocess.run(probe, capture_output=True, check=False).returncode:
         raise SkipError("R or its package marked is not installed")
     if not bench.marked:
         raise SkipError("give --marked, the folder of marked's TMB templates compiled with -O2")
+
+
+def against_marked(bench):
+    _require_marked(bench)
     for case, name, theirs, fit_ratio, process_ratio in CASES:
         project = load_project(bench.reference / case)
         spec = with_options(project.select([name])[0], starts=1)
@@ -58,6 +64,34 @@ def against_marked(bench):
             for who, done in (("marked", peer_whole), ("ours", whole))
         )
         line(f"{case} {name}, whole process, times faster", peer_whole.seconds / whole.seconds, detail, process_ratio)
+
+
+def _individual(bench, kind, sentence, animals, spread):
+    """CJS over 10 occasions, with survival by time and by something of each animal's own."""
+    _require_marked(bench)
+    random, path = np.random.default_rng(1), bench.scratch / "animals.csv"
+    mass = random.normal(size=animals)
+    events = cjs_events(random, animals, 10, expit(1 + spread * mass)[:, None], 0.6)
+    rows = (f"{''.join(map(str, own))},{value!r}" for own, value in zip(events, mass.tolist(), strict=True))
+    path.write_text("\n".join(["ch,mass", *rows, ""]), encoding="utf-8")
+    theirs = run("Rscript", Path(__file__).with_name("marked_individual.R"), path, kind, cwd=bench.marked)
+    peer, deviance = map(float, theirs.stdout.rpartition("RESULT")[2].split())
+    spec = with_options(model(occasions=10, phi=sentence, sampling={"covariates": ("mass",)}), starts=1)
+    data = histories(spec, events, covariates=mass)
+    (ours,), own = seconds(lambda: fit_afresh(spec, data)), fit_model(spec, data).deviance
+    # marked integrates a random effect by Laplace's approximation, so its deviance is only near ours.
+    if not math.isclose(own, deviance, abs_tol=0.003, rel_tol=0.01 * (kind == "random")):
+        raise RuntimeError(f"{kind}: our deviance is {own}, and marked's {deviance}")
+    detail = f"marked {peer:.1f} s, ours {ours:.3f} s; deviances {deviance:.4f} and {own:.4f}"
+    line(f"{animals:,} animals, {sentence}, design + fit + Hessian, times faster", peer / ours, detail)
+
+
+def covariate_against_marked(bench):
+    _individual(bench, "covariate", "t+xind", 5_000, 0.5)
+
+
+def random_effect_against_marked(bench):
+    _individual(bench, "random", "t+ind", 2_000, 0.8)
 
 
 def against_r2ucare(bench):

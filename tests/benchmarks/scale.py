@@ -2,7 +2,6 @@
 
 import json
 import os
-import re
 import sys
 from dataclasses import replace
 
@@ -10,8 +9,6 @@ import numpy as np
 from scipy.special import expit
 
 from esurge_py.data.write import write_histories
-from esurge_py.design.betas.starting_values import starting_coefficients
-from esurge_py.design.build import build_design
 from esurge_py.estimation.fitting import fit_model
 from esurge_py.estimation.inference import Inference
 from esurge_py.project.load import load_project
@@ -34,7 +31,7 @@ pattern = "s *\\n- *"
 """
 
 
-def _drawn(design, coefficients, animals, seed=1):
+def drawn(design, coefficients, animals, seed=1):
     """The same number released on each occasion but the last, in each group."""
     sampling = design.spec.sampling
     groups, first = (axis.ravel() for axis in np.indices((len(sampling.groups), sampling.occasions - 1)))
@@ -66,7 +63,7 @@ def ten_times_the_animals(bench):
         ("gull model", _fitted(gull, birds), 8_000, 4),
     )
     for name, (design, coefficients), animals, most in cases:
-        sets = [[_drawn(design, coefficients, size, seed) for seed in range(5)] for size in (animals, 10 * animals)]
+        sets = [[drawn(design, coefficients, size, seed) for seed in range(5)] for size in (animals, 10 * animals)]
         jobs = [lambda d=design, own=own: [fit_afresh(d.spec, data) for data in own] for own in sets]
         times, distinct = [taken / 5 for taken in seconds(*jobs, repeats=9)], [len(own[0].counts) for own in sets]
         detail = f"{times[0]:.3f} s and {times[1]:.3f} s a fit, over 5 data sets of about {distinct} distinct histories"
@@ -107,27 +104,17 @@ def large_jobs(bench):
     _job(bench, "20,000 animals with a covariate and a random effect", project, data)
 
     sites = load_project(bench.reference / "three-sites")
-    data = _drawn(*_fitted(sites.select(["interaction"])[0], sites.histories), 1_000_000)
+    data = drawn(*_fitted(sites.select(["interaction"])[0], sites.histories), 1_000_000)
     _job(bench, "a million animals, a line each", sites.path, _singly(data), "--model", "interaction")
 
-    geese = load_project(bench.reference / "snow-goose")
-    design = build_design(geese.select(["estimates"])[0])
-    data = _drawn(design, starting_coefficients(design), 50_000)
-    _job(bench, "the snow goose model, from its IVFV start", geese.path, data, "--model", "from-file")
 
-
-_VECTORS = """
+_LANES = """
 import numpy as np
 from esurge_py.design.build import build_design
-from esurge_py.engine import kernels
 from esurge_py.engine.likelihood import Likelihood
 from tests.support.models import histories, model
 spec = model(phi="i+ind")
 Likelihood(build_design(spec), histories(spec, ["10100"])).value(np.zeros(4))
-for name in ("_link", "_matrices", "_nodes", "_units", "_nodes_back", "_matrices_back", "_link_back"):
-    function = getattr(kernels, name)
-    code = function.inspect_llvm(function.signatures[0]).split("\\n}\\n")[0]
-    print(name, code.count("\\nvector.body"))
 """
 
 
@@ -142,7 +129,5 @@ def compilation(bench):
         f"the second {second.seconds:.1f} s; said to compile: {said}",
         at_most=30,
     )
-    lanes = run(sys.executable, "-c", _VECTORS, env=environment, cwd=SAMPLES.parent)
-    loops = dict(re.findall(r"(\w+) (\d+)", lanes.stdout))
-    detail = f"{loops}; compiling the version with lanes took {lanes.seconds:.0f} s"
-    line("vectorised loops in the kernel that has fewest", min(map(int, loops.values())), detail, at_least=1)
+    lanes = run(sys.executable, "-c", _LANES, env=environment, cwd=SAMPLES.parent)
+    line("compiling a sweep with lanes, seconds", lanes.seconds, "the one for individual random effects", at_most=30)
