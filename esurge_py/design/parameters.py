@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
+from itertools import pairwise
 
 import numpy as np
 
@@ -93,16 +94,16 @@ def beta_cells(design: Design) -> tuple[list[int], list[str]]:
         np.add.at(count, predictors, uses[:, None])
         np.minimum.at(first, predictors, offset + context[:, None] * cells + np.arange(cells))
     pairs = np.unique(np.column_stack([design.beta_of_term, terms.predictor]), axis=0)
-    counts, names = [], []
-    for index, beta in enumerate(design.betas):
-        own = pairs[pairs[:, 0] == index, 1]
-        counts.append(int(count[own].sum()))
-        names.append("")
-        if len(own):
-            cell = step_cells(design, beta.step, first[own].min(keepdims=True) - offsets[beta.step])
-            indices = (cell.row, cell.column, cell.time, cell.age, cell.group)
-            names[-1] = "f({}).to({}).t({}).a({}).g({})".format(*(int(index[0]) + 1 for index in indices))
-    return counts, names
+    counts = np.bincount(pairs[:, 0], count[pairs[:, 1]], len(design.betas)).astype(np.int64)
+    earliest, names = np.full(len(design.betas), offsets[-1]), [""] * len(design.betas)
+    np.minimum.at(earliest, pairs[:, 0], first[pairs[:, 1]])
+    for number, (start, end) in enumerate(pairwise(offsets)):
+        own = np.flatnonzero((start <= earliest) & (earliest < end))
+        found = step_cells(design, number, earliest[own] - start)
+        indices = np.column_stack([found.row, found.column, found.time, found.age, found.group]) + 1
+        for beta, cell in zip(own.tolist(), indices.tolist(), strict=True):
+            names[beta] = "f({}).to({}).t({}).a({}).g({})".format(*cell)
+    return counts.tolist(), names
 
 
 def same_cells(source: Design, target: Design, step: int, other: int) -> tuple[Cells, Cells]:

@@ -12,20 +12,27 @@ from esurge_py.design.parameters import Cells
 from esurge_py.project.spec import Block
 
 
-def reachable(design: Design, cells: Cells, histories: Histories | None = None) -> Flags:
-    """Whether an animal can be in each cell's row, at its time, age and group."""
+def released_cohorts(design: Design, histories: Histories) -> Flags:
+    """(groups, occasions): where the model starts for some animal."""
+    released = np.zeros((len(design.spec.sampling.groups), histories.occasions), dtype=bool)
+    released[histories.groups, spans(design, histories, np.arange(len(histories.counts)))[0]] = True
+    return released
+
+
+def reachable(design: Design, cells: Cells, released: Flags | None = None) -> Flags:
+    """Whether an animal can be in each cell's row, at its time, age and group. By default all cohorts are released."""
     found = np.zeros(len(cells), dtype=bool)
-    for number, rows in enumerate(_occupied_rows(design, histories)):
+    for number, rows in enumerate(_occupied_rows(design, released)):
         own = cells.take(chosen := cells.step == number)
         found[chosen] = rows[own.group, np.minimum(own.age, rows.shape[1] - 1), own.time, own.row]
     return found
 
 
-def reachable_slots(design: Design, histories: Histories | None = None) -> Flags:
+def reachable_slots(design: Design, released: Flags | None = None) -> Flags:
     """Whether any cell of the slot is reachable, or of a slot that differs from it only in its interval."""
     links = design.links
     found = np.zeros(len(links.fixed), dtype=bool)
-    for step, rows in zip(design.steps, _occupied_rows(design, histories), strict=True):
+    for step, rows in zip(design.steps, _occupied_rows(design, released), strict=True):
         contexts = step.layout.contexts
         by_matrix = np.zeros((len(step.slot_of), rows.shape[-1]), dtype=bool)
         np.logical_or.at(by_matrix, step.matrix_of[contexts], rows[contexts])
@@ -34,14 +41,12 @@ def reachable_slots(design: Design, histories: Histories | None = None) -> Flags
     return found | (np.isin(links.predictor, links.predictor[found]) & (links.predictor > 0))
 
 
-def _occupied_rows(design: Design, histories: Histories | None) -> list[Flags]:
+def _occupied_rows(design: Design, released: Flags | None) -> list[Flags]:
     """By step, (groups, ages, times, pattern rows)."""
     spec, possible = design.spec, possible_slots(design) > 0
     groups, occasions = len(spec.sampling.groups), spec.sampling.occasions
-    released = np.zeros((groups, occasions), dtype=bool)
-    if histories is not None:
-        released[histories.groups, spans(design, histories, np.arange(len(histories.counts)))[0]] = True
-    else:
+    if released is None:
+        released = np.zeros((groups, occasions), dtype=bool)
         released[:, : occasions if spec.conditioning == "first capture" else 1] = True
     occupied = {step.name: np.zeros((*step.layout.shape, len(step.layout.row_names)), bool) for step in design.steps}
 

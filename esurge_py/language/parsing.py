@@ -1,7 +1,10 @@
 """What the grammars share: loading them, and turning Lark's errors into ours."""
 
+import sys
 from collections.abc import Callable
 from functools import cache
+from importlib.util import cache_from_source
+from pathlib import Path
 from typing import Any
 
 from lark import Lark, Transformer
@@ -23,7 +26,9 @@ def plain_signs(text: str) -> str:
 @cache
 def _parser(grammar: str, start: str, builder: type[Transformer] | None) -> Lark:
     text = (bundled("grammars") / f"{grammar}.lark").read_text(encoding="utf-8")
-    return Lark(text, start=start, parser="lalr", transformer=builder() if builder else None)
+    # Beside the bytecode, and not in the shared temporary folder, since it is a pickle. Lark rebuilds a stale one.
+    tables = Path(cache_from_source(__file__)).with_name(f"{grammar}-{start}.{sys.implementation.cache_tag}.lark")
+    return Lark(text, start=start, parser="lalr", transformer=builder() if builder else None, cache=str(tables))
 
 
 def parse(

@@ -12,6 +12,7 @@ from esurge_py.esurge_formats.codes import BLOCKS as BLOCKS
 from esurge_py.esurge_formats.codes import Block as Block
 from esurge_py.esurge_formats.codes import Conditioning as Conditioning
 from esurge_py.esurge_formats.codes import Link as Link
+from esurge_py.esurge_formats.ivfv import Ivfv as Ivfv
 from esurge_py.language.gepat import Pattern
 
 
@@ -46,15 +47,6 @@ class Step(Struct, frozen=True, kw_only=True):
     rate: bool = False  # its free cells are rates, on the log scale
     columns: tuple[str, ...] = ()  # names, where they are neither states nor events
     label: str = ""  # in E-SURGE's own columns and files, where it is not the name; labels may repeat
-
-
-class Ivfv(Struct, frozen=True):
-    """E-SURGE's initial and fixed values. Flags: 0 start, 1 fixed on the real scale, 2 fixed on [0, 1]."""
-
-    file: str
-    counts: tuple[int, int, int]  # betas in each block
-    flags: tuple[int, ...]
-    values: tuple[float, ...]
 
 
 class FitOptions(Struct, frozen=True, kw_only=True):

@@ -5,7 +5,7 @@ import pytest
 
 from esurge_py.design.build import build_design
 from esurge_py.design.parameters import reduced_cells, step_cells
-from esurge_py.design.reach import reachable, reachable_slots
+from esurge_py.design.reach import reachable, reachable_slots, released_cohorts
 from esurge_py.engine.likelihood import Likelihood
 from esurge_py.errors import InputError
 from esurge_py.project.load import load_project
@@ -102,6 +102,6 @@ def test_cells_that_no_animal_reaches():
     survival = cells.take((cells.step == 1) & ~reachable_slots(design)[cells.slot])
     assert (survival.row.tolist(), survival.age.tolist()) == ([1], [0])
     moves = step_cells(design, 2)
-    late = reachable(design, moves, histories(design.spec, ["0120"]))
+    late = reachable(design, moves, released_cohorts(design, histories(design.spec, ["0120"])))
     found = set(zip(*(axis[late & moves.free].tolist() for axis in (moves.row, moves.time, moves.age)), strict=True))
     assert found == {(0, 1, 0), (0, 2, 1), (1, 2, 1)}
