@@ -15,6 +15,7 @@ from esurge_py.version import __version__
 _COMMANDS = (
     "new",
     "import",
+    "export",
     "check",
     "gof",
     "fit",

@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from esurge_py.runs.process import prepare_workers
+
 if TYPE_CHECKING:
     from esurge_py.commands.shared.output import Output, Result
 
@@ -30,6 +32,12 @@ def _c_hat(_context: click.Context, _option: click.Parameter, value: float | Non
 
 def _no_hessian(_context: click.Context, _option: click.Parameter, given: bool) -> bool | None:
     return False if given else None  # None leaves it to the project
+
+
+def _jobs(context: click.Context, _option: click.Parameter, value: int | None) -> int | None:
+    if context.command.name in ("study", "bootstrap") and not context.params.get("scheduler"):
+        prepare_workers(value, "esurge_py.simulation.jobs")  # these are seldom too light for workers
+    return value
 
 
 def _force(context: click.Context, _option: click.Parameter, given: bool) -> bool:
@@ -80,7 +88,7 @@ no_hessian = click.option(
 seed = click.option("--seed", type=click.IntRange(0), metavar="N", help="The seed of the random numbers.")
 c_hat = click.option("--c-hat", type=float, metavar="X", callback=_c_hat, help="Use this c-hat, not the fit's own.")
 jobs = click.option(
-    "--jobs", type=click.IntRange(1), metavar="N", help="How many processes to use; by default one per usable core."
+    "--jobs", type=click.IntRange(1), callback=_jobs, metavar="N", help="How many cores to use; by default all."
 )
 scheduler = click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster with this scheduler.")
 force = click.option("--force", is_flag=True, callback=_force, help="Do again what is already saved.")

@@ -19,6 +19,7 @@ from esurge_py.cli import common
     "--max-iterations", type=click.IntRange(0), metavar="N", help="Per start; 0 evaluates at the starting values."
 )
 @common.no_hessian
+@click.option("--xls", is_flag=True, help="Also write each workbook in the older .xls format, as E-SURGE does.")
 @common.force
 @common.jobs
 @common.scheduler

@@ -93,6 +93,7 @@ def fit(
     seed: int | None = None,
     max_iterations: int | None = None,
     hessian: bool | None = None,
+    xls: bool = False,
     force: bool = False,
     jobs: int | None = 1,
     scheduler: str | None = None,
@@ -113,7 +114,7 @@ def fit(
 
     folder = Path(out) if out else loaded.path.parent / RESULTS_FOLDER
     sources = [Path(path) if path else None for path in (data, models)]
-    store = Store(folder, loaded, histories, Origin.of(folder, loaded.path, *sources))
+    store = Store(folder, loaded, histories, Origin.of(folder, loaded.path, *sources), xls or loaded.xls)
     spare_inputs(store.targets(spec.name for spec in specs), [loaded.path, *filter(None, sources)])
     batch = Batch(specs, histories, store, forced=set(wanted) if force else set())
     table, ranked = batch.run(jobs, scheduler, progress)

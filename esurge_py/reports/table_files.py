@@ -10,7 +10,7 @@ from esurge_py.analysis.table import Findings, Table
 from esurge_py.errors import InputError, Place
 from esurge_py.files import ownership
 from esurge_py.files.cells import csv_text
-from esurge_py.reports.xlsx import Sheet, Styled, headings, xlsx_bytes
+from esurge_py.files.xlsx import table_sheet, xlsx_bytes
 from esurge_py.version import __version__
 
 
@@ -27,19 +27,7 @@ def csv_bytes(table: Table) -> bytes:
 
 def workbook_bytes(tables: Mapping[str, Table]) -> bytes:
     """A sheet per table."""
-    return xlsx_bytes([_sheet(name, table) for name, table in tables.items()])
-
-
-def _sheet(name: str, table: Table) -> Sheet:
-    texts = [
-        [cell for cell in cells if isinstance(cell, str)]
-        for cells in zip(table.columns, *table.rows[:200], strict=True)
-    ]
-    header = headings(table.columns, {own[0] for own in texts if len(own) > 1})
-    widths = [min(60, max(12, *(len(text) + 4 for text in own))) for own in texts]
-    # Excel's general format, so that a weight of 1e-9 does not show as 0.
-    rows = [[Styled(cell, "plain") if isinstance(cell, float) else cell for cell in row] for row in table.rows]
-    return Sheet(name, [header, *rows], widths, has_header=True)
+    return xlsx_bytes([table_sheet(name, table.columns, table.rows) for name, table in tables.items()])
 
 
 def table_paths(path: Path, others: Iterable[str]) -> list[Path]:

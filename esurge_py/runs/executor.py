@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 
+from esurge_py.engine.threads import set_threads
 from esurge_py.runs.cores import usable_cores
 from esurge_py.runs.tasks import Executor, InlineExecutor
 
@@ -16,15 +17,20 @@ def open_executor(jobs: int | None = 1, scheduler: str | None = None, inline: bo
     `inline` is for work too light to start local processes for.
     """
     executor: Executor
+    cores = usable_cores()
     if scheduler:
         from esurge_py.runs.cluster import ClusterExecutor
 
         executor = ClusterExecutor(scheduler)
-    elif (workers := jobs or usable_cores()) == 1 or inline:
+    elif (jobs or cores) == 1 or inline:
         executor = InlineExecutor()
     else:
         from esurge_py.runs.pool import ProcessExecutor
 
-        executor = ProcessExecutor(workers)
-    with closing(executor):
-        yield executor
+        executor = ProcessExecutor(jobs or cores)
+    set_threads(min(jobs or cores, cores))  # for the fits of this process, during which no worker is busy
+    try:
+        with closing(executor):
+            yield executor
+    finally:
+        set_threads(1)

@@ -39,7 +39,12 @@ class FileMaker(NamedTuple):
 
     def _reports(self, inference: Inference) -> tuple[dict[str, bytes], tuple[str, ...]]:
         from esurge_py.reports.out import out_report
-        from esurge_py.reports.workbook import workbook_files
+        from esurge_py.reports.workbook import workbook_files, xls_file
 
-        files = {f"{self.stem}.out": out_report(inference, f"{self.stem}.out", self.data_file)}
-        return files | workbook_files(inference, self.stem, self.data_file, self.data_options, self.codes), ()
+        data = self.data_file, self.data_options, self.codes
+        files = {f"{self.stem}.out": out_report(inference, f"{self.stem}.out", *data)}
+        files |= workbook_files(inference, self.stem, *data)
+        if not self.xls:
+            return files, ()
+        files[f"{self.stem}.xls"], warnings = xls_file(inference, self.stem, *data)
+        return files, tuple(warnings)

@@ -11,8 +11,10 @@ from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, ProcessP
 from contextlib import suppress
 from typing import Any
 
+from esurge_py.engine.threads import set_threads
 from esurge_py.errors import EsurgeError
-from esurge_py.runs.process import tune_process
+from esurge_py.runs.cores import usable_cores
+from esurge_py.runs.process import launching, start_method, tune_process
 from esurge_py.runs.tasks import Result, Task, WorkerStartError, attempt, worker_died
 
 _ATTEMPTS = 2
@@ -34,6 +36,11 @@ def _start_worker(lifeline: Any, announced: Any, started: Any) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
+def _work(function: Callable[[Task], Result], task: Task, threads: int) -> Result | EsurgeError:
+    set_threads(threads)
+    return attempt(function, task)
+
+
 class ProcessExecutor:
     """Each worker is a pool of its own, so that one's death touches one task, which is then tried again."""
 
@@ -42,17 +49,18 @@ class ProcessExecutor:
     def __init__(self, workers: int) -> None:
         if multiprocessing.parent_process() is None and multiprocessing.current_process().name != "MainProcess":
             raise SystemExit(1)  # this is a worker, still importing a script with no guard; its parent will explain
-        self._context = multiprocessing.get_context("spawn")
+        self._context: Any = multiprocessing.get_context(start_method())
         self._lifeline, self._hold = self._context.Pipe(duplex=False)
         self._started = self._context.RawValue("b", False)
         self._shared = self._lifeline, self._context.Lock(), self._started
         self._pools: list[ProcessPoolExecutor | None] = [None] * workers
 
-    def _submit(self, worker: int, function: Callable, task: Any) -> Future:
+    def _submit(self, worker: int, function: Callable, task: Any, threads: int) -> Future:
         pool = self._pools[worker] or ProcessPoolExecutor(1, self._context, _start_worker, self._shared)
         self._pools[worker] = pool
         try:
-            return pool.submit(attempt, function, task)
+            with launching():
+                return pool.submit(_work, function, task, threads)
         except BrokenExecutor as error:  # it died while idle
             failed: Future = Future()
             failed.set_exception(error)
@@ -62,13 +70,14 @@ class ProcessExecutor:
         self, function: Callable[[Task], Result], tasks: Sequence[Task]
     ) -> Iterator[tuple[int, Result | EsurgeError]]:
         waiting = deque((index, 1) for index in range(len(tasks)))
+        threads = min(len(self._pools), usable_cores()) // max(1, len(tasks))  # cores that no task would use
         idle = deque(range(len(self._pools)))
         running: dict[Future, tuple[int, int, int]] = {}
         finished: list[tuple[int, Result | EsurgeError]] = []
         while waiting or running or finished:
             while waiting and idle:
                 worker, (index, tries) = idle.popleft(), waiting.popleft()
-                running[self._submit(worker, function, tasks[index])] = worker, index, tries
+                running[self._submit(worker, function, tasks[index], threads)] = worker, index, tries
             yield from finished  # only now, so that no worker waits while the caller writes files
             finished = []
             # With no timeout, Windows would not deliver Ctrl-C.

@@ -21,6 +21,7 @@ _SEARCH = ("starts", "seed", "max_iterations", "hessian")
 _STARTING = ("start", "start_rules")
 _REPORTING = ("c_hat", "at")
 
+# As in estimation/starts.py, which would load the engine.
 _MOST_AUTO_STARTS = 96
 _SAME_DEVIANCE = 0.005
 
