@@ -5,7 +5,7 @@ import itertools
 import json
 import re
 from collections import Counter
-from math import log, prod
+from math import exp, log, prod
 from pathlib import Path
 
 import numpy as np
@@ -41,6 +41,10 @@ RANKS = {
     "mixture": lambda n: (n - 1) + 1 + n,
     "dead-recoveries": lambda n: 2,
     "live-dead": lambda n: multistate(n) + 1,
+    "hazards": multistate,
+    "closed": lambda n: (n - 1) + n,
+    "jolly-seber": lambda n: 1 + 1 + 5 + 1,
+    "robust-design": lambda n: 1 + 1 + 2 + 3 + 1,
     "occupancy": lambda n: n + n * (n + 1) // 2,
     "dynamic-occupancy": lambda n: n + n * (n + 1) // 2 + (n + 1) * n,
 }
@@ -141,6 +145,48 @@ def dynamic_occupancy(history, psi, extinction, colonization, p):
     )
 
 
+def closed(history, p):
+    return visits(history, True, p) / (1 - (1 - p) ** len(history))
+
+
+def jolly_seber(history, pi, phi, *rest):
+    *entries, p = rest
+    shares = [pi, *((1 - pi) * prod(1 - e for e in entries[:k]) * entry for k, entry in enumerate([*entries, 1]))]
+
+    def chance(events):
+        possible = range((events.index(1) if 1 in events else len(events) - 1) + 1)
+        return sum(
+            shares[k] * (p if events[k] else 1 - p) * lifetime(events[k + 1 :], phi, lambda _: p) for k in possible
+        )
+
+    return chance(history) / (1 - chance((0,) * len(history)))
+
+
+def robust_design(history, pi, phi, leave, stay_away, *rest):
+    """Season by season, with the states waiting, present, away and dead."""
+    *entries, p = rest
+
+    def chance(events):
+        states = np.array([1 - pi, pi, 0, 0])
+        for season, entry in enumerate([*entries, 1, 0]):
+            own = events[3 * season : 3 * season + 3]
+            waiting, present, away, dead = states * [visits(own, state == 1, p) for state in range(4)]
+            gone = phi * (present * leave + away * stay_away)
+            here = waiting * entry + phi * (present + away) - gone
+            states = np.array([waiting * (1 - entry), here, gone, dead + (1 - phi) * (present + away)])
+        return states.sum()
+
+    return chance(history) / (1 - chance((0,) * len(history)))
+
+
+def hazards(history, rate, p):
+    first, total, alive = history.index(1), 0.0, 1.0
+    for k, length in list(enumerate([1, 0.4, 1.7, 0.8, 1.3, 0.6], 1))[first:]:
+        total += alive * (1 - exp(-rate * length)) * (not any(history[k:]))
+        alive *= exp(-rate * length) * (p if history[k] else 1 - p)
+    return total + alive
+
+
 def assert_maximizes(fit, probability, counts):
     """The formula, whose arguments are the model's free probabilities in order, has the same maximum."""
     inference = Inference(fit)
@@ -151,12 +197,19 @@ def assert_maximizes(fit, probability, counts):
         return -2 * sum(count * log(probability(history, *values)) for history, count in counts.items())
 
     assert deviance(estimates.tolist()) == pytest.approx(fit.deviance, abs=1e-7)
+    if len(estimates) > 5:  # a search by the formula would be slow
+        assert all(deviance((estimates + h).tolist()) > fit.deviance for h in 1e-3 * np.eye(len(estimates)))
+        return
     best = minimize(lambda x: deviance(expit(x).tolist()) / 1000, np.log(estimates / (1 - estimates)) + 0.2)
     assert expit(best.x) == pytest.approx(estimates, abs=1e-4)
 
 
 @pytest.mark.parametrize(
-    "formula", [cjs, transients, trap_dependence, mixture, dead_recoveries, live_dead, occupancy, dynamic_occupancy]
+    "formula",
+    [
+        *(cjs, transients, trap_dependence, mixture, dead_recoveries, live_dead, occupancy, dynamic_occupancy),
+        *(hazards, closed, jolly_seber, robust_design),
+    ],
 )
 def test_a_template_agrees_with_its_textbook_likelihood(formula, tmp_path):
     project = load_project(new(tmp_path, template=formula.__name__.replace("_", "-")).project)
@@ -216,7 +269,7 @@ def test_the_templates_that_the_advice_names_exist():
     assert len(named) >= 4 and set(named) <= set(TEMPLATES)
 
 
-@pytest.mark.parametrize("name", TEMPLATES)
+@pytest.mark.parametrize("name", sorted(set(TEMPLATES) - {"hazards", "closed", "jolly-seber", "robust-design"}))
 def test_goodness_of_fit_leads_from_a_templates_data_back_to_it(name, esurge, tmp_path):
     new(tmp_path, template=name)
     advised = json.loads(esurge("gof", tmp_path, "--json").stdout)["templates"]

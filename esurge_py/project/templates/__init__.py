@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from esurge_py.errors import InputError
-from esurge_py.project.templates import hidden, occupancy, resighting
+from esurge_py.project.templates import abundance, hidden, occupancy, resighting
 from esurge_py.project.templates.outline import Outline, project_text
 
 
@@ -26,6 +26,10 @@ TEMPLATES = {
     "mixture": Template("Hidden classes that differ in detection", hidden.mixture, range(2, 4)),
     "dead-recoveries": Template("Marked animals are found dead", resighting.dead_recoveries, range(1, 2), "live-dead"),
     "live-dead": Template("Live sightings and dead recoveries together", resighting.live_dead, range(1, 9)),
+    "hazards": Template("Rates of death and movement, at any intervals", resighting.hazards, range(1, 6)),
+    "closed": Template("The size of a closed population", abundance.closed, range(1, 3)),
+    "jolly-seber": Template("Entry, survival and abundance in an open population", abundance.jolly_seber, range(1, 2)),
+    "robust-design": Template("Visits within seasons, and temporary emigration", abundance.robust_design, range(1, 2)),
     "occupancy": Template("Site occupancy in one season", occupancy.static, range(1, 4)),
     "dynamic-occupancy": Template("Colonization and extinction over seasons", occupancy.dynamic, range(1, 4)),
 }
@@ -39,5 +43,7 @@ def template_text(name: str, states: int | None = None) -> str:
         remedy = f"Give a number from {sizes[0]} to {sizes[-1]}; the dead state is not counted."
         if template.instead:
             remedy = f"It has one live state. For more, use the template '{template.instead}'."
+        elif len(sizes) == 1:
+            remedy = "Its states are set: leave the number out."
         raise InputError(f"the number of states of template '{name}' cannot be {states!r}", remedy)
     return project_text(template.title, template.outline(states or sizes[0]))

@@ -34,7 +34,7 @@ def static(count: int) -> Outline:
         ],
         models=[Model("constant"), Model("detection by visit", gemaco={"p": "f.to + t" if count > 1 else "t"})],
         values=values,
-        structure=('conditioning = "first occasion"',),
+        structure=('conditioning = "occupancy"',),
         occasions=5,
         releases=300 * count,
     )

@@ -21,6 +21,7 @@ class Step(Struct, frozen=True):
     columns: Sequence[str]
     rows: Sequence[Row]
     gemaco: str = ""
+    lines: tuple[str, ...] = ()
 
 
 class Model(Struct, frozen=True):
@@ -112,7 +113,7 @@ def _steps(outline: Outline) -> Iterable[list[str]]:
             lines += _comment(f"Rows: {', '.join(rows)}.")
         lines += _comment(f"Columns: {', '.join(step.columns)}.")
         lines += [f"[[{step.block}]]", f"name = {_toml(step.name)}", f"pattern = {_pattern(step)}"]
-        yield lines + [f"gemaco = {_toml(step.gemaco)}"] * bool(step.gemaco)
+        yield lines + [f"gemaco = {_toml(step.gemaco)}"] * bool(step.gemaco) + list(step.lines)
 
 
 def _pattern(step: Step) -> str:

@@ -3,7 +3,7 @@
 from msgspec.structs import replace
 
 from esurge_py.project.templates import parts
-from esurge_py.project.templates.outline import Model, Outline, Step, rule, spread
+from esurge_py.project.templates.outline import Model, Outline, Step, multinomial, rule, spread
 
 
 def _multistate(count: int, about: str, models: list[Model]) -> Outline:
@@ -39,6 +39,30 @@ def arnason_schwarz(count: int) -> Outline:
         "Survival depends on the state that an animal is in, and detection on the state that it has moved to."
     )
     return _multistate(count, about, [Model("by state"), Model("same survival", gemaco={"phi": "i"})])
+
+
+def hazards(count: int) -> Outline:
+    about = (
+        "Animals die, and move among states, in continuous time, and are looked for at uneven intervals. The step "
+        'with link = "rate" holds rates per unit of time, and its sentence acts on their logarithms.'
+    )
+    other = Model("same mortality", gemaco={"flow": f"to({count + 1}) + f.to(1_{count})"})
+    by_time = Model("mortality by time", gemaco={"flow": "t"})
+    base = _multistate(count, about, [Model("constant"), other if count > 1 else by_time])
+    rows = [*({**multinomial(range(count), state, "move"), count: "die"} for state in range(count)), {count: "*"}]
+    leaving = "The rates of leaving each state. The * is on the diagonal."
+    step = Step("transition", "flow", leaving, base.states, rows, "f.to" if count > 1 else "i", ('link = "rate"',))
+    rates = [
+        line
+        for state, (moving, dying) in enumerate(zip(spread(0.3, 0.6, count), spread(0.2, 0.4, count), strict=True), 1)
+        for line in rule(f"flow: f({state}).to", [*parts.moves(count, moving), dying])
+    ]
+    return replace(
+        base,
+        steps=[base.steps[0], step, base.steps[-1]],
+        values=[*parts.initial_values(count), *rates, *parts.detection_values(count)],
+        data=("intervals = [1, 0.4, 1.7, 0.8, 1.3, 0.6]",),
+    )
 
 
 def transients(count: int) -> Outline:
