@@ -92,6 +92,7 @@ class StepDesign:
     slot_of: Integers  # (distinct matrices, cells)
     reduced: Integers  # the reduced set, as positions context * cells + cell among the step's parameters
     lengths: Floats  # (distinct matrices,); of the interval, in the step's unit
+    parameter_set: Integers  # (distinct matrices,); equal for those that differ in length alone
 
     @property
     def name(self) -> str:
@@ -99,8 +100,8 @@ class StepDesign:
 
     @cached_property
     def varies(self) -> tuple[bool, ...]:
-        """Whether its matrix differs by group, by age, and by time."""
-        ids = self.matrix_of
+        """Whether its parameters differ by group, by age, and by time. The interval's length is none of them."""
+        ids = np.append(np.where(self.lengths > 0, self.parameter_set, -1), -1)[self.matrix_of]
         return tuple(bool(((ids != ids.max(axis=axis, keepdims=True)) & (ids >= 0)).any()) for axis in range(3))
 
     def matrices(self, group: Integers, age: Integers, time: Integers | int) -> Integers:

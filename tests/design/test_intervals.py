@@ -189,6 +189,11 @@ def test_intervals_of_0_take_no_beta():
     assert matrices(design, [0, 0, 1])[:, 0, 0] == pytest.approx([1, 1, expit(1), 1, 0.25, 1])
 
 
+def test_unequal_intervals_alone_do_not_make_a_step_vary():
+    varies = [flow("s *; - *", [0, 1, 2], sentence=sentence).steps[1].varies for sentence in ("i", "t")]
+    assert varies == [(False, False, False), (False, False, True)]
+
+
 def test_a_move_within_a_season_is_refused_or_warned_of():
     design = flow(ILLNESS, [0, 1], rate=True)
     with pytest.raises(InputError, match="impossible at occasion 2"):

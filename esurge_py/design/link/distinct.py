@@ -52,7 +52,8 @@ class SlotNumbering:
         matrix_of[layout.contexts] = matrix[space.class_of]
         slot_of = self._link_rows(step_matrix, predictor_of[examples], lengths[examples])
         context, cell = np.divmod(first[step_matrix.fixed_at[first] != 0], max(space.cells, 1))
-        return StepDesign(layout, matrix_of, slot_of, space.first[context] * space.cells + cell, lengths[examples])
+        reduced = space.first[context] * space.cells + cell
+        return StepDesign(layout, matrix_of, slot_of, reduced, lengths[examples], classify(predictor_of[examples])[0])
 
     def _step_terms(self, number: int, step_matrix: StepMatrix, first: Integers, predictor_of: Integers) -> Terms:
         wanted = np.zeros(step_matrix.space.size, dtype=bool)
