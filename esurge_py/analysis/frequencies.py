@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from esurge_py.analysis.group_effects import GroupEffects
 from esurge_py.data.histories import NOT_VISITED, Histories
 from esurge_py.design.arrays import Floats, Integers, Matches, classify, starts_of
 from esurge_py.design.conditioning import first_states
@@ -46,7 +47,8 @@ def history_frequencies(inference: Inference, histories: Histories) -> Frequenci
     cohort, (rows, counts, _) = _cohorts(design, histories), histories.distinct()
     with single_threaded():
         if design.group_levels:
-            design, coefficients = _given_group_effects(design, coefficients, histories, level)
+            effects = GroupEffects(design, histories, level)
+            design, coefficients = effects.design, effects.coefficients(coefficients, effects.deviates(coefficients))
         if design.covariates_used:
             fitted = _averaged_logs(design, coefficients, histories, cohort, level)
         else:
@@ -86,19 +88,6 @@ def _logs(design: Design, coefficients: Floats, histories: Histories, level: int
 
     likelihood = Likelihood(design, histories, level)
     return (likelihood.contributions(coefficients) / likelihood.records.counts)[likelihood.records.record_of]
-
-
-def _given_group_effects(
-    design: Design, coefficients: Floats, histories: Histories, level: int
-) -> tuple[Design, Floats]:
-    """The same model, with each level of a group effect as a beta of its own, at its likeliest value."""
-    from esurge_py.engine.likelihood import Likelihood
-
-    owners = [effect.beta for effect in design.group_levels]
-    values = coefficients[owners] * Likelihood(design, histories, level).group_deviates(coefficients)
-    betas = (*design.betas, *(replace(design.betas[owner], random=False) for owner in owners))
-    given = replace(design, betas=betas, group_levels=(), cluster_of=0 * design.cluster_of)
-    return given, np.append(coefficients, values)
 
 
 def _averaged_logs(design: Design, coefficients: Floats, histories: Histories, cohort: Integers, level: int) -> Floats:

@@ -13,7 +13,7 @@ from esurge_py.runs.workload import light_replicates
 from esurge_py.simulation.bootstrap import METHODS, Method, bootstrap_findings, replicate_table
 from esurge_py.simulation.jobs import ParametricJob, ResamplingJob
 from esurge_py.simulation.refits import Refit
-from esurge_py.simulation.releases import whole_counts
+from esurge_py.simulation.releases import merged_animals
 from esurge_py.simulation.truth import fitted_truth
 
 
@@ -42,8 +42,7 @@ def bootstrap(
     if method == "parametric":
         job = ParametricJob(fitted_truth(fit, histories), spec, seed)
     else:
-        whole_counts(histories)
-        job = ResamplingJob(replace(histories, ids=None, lines=None), inference.design, spec, seed)
+        job = ResamplingJob(merged_animals(histories), inference.design, spec, seed)
     folder = opened.folder / "bootstrap" / opened.stem(fit) / method
     with Runner(folder, options, light_replicates([replace(inference.design, spec=spec)], histories)) as runner:
         done = runner.run("Replicates", job, range(1, replicates + 1), Refit)

@@ -6,6 +6,7 @@ from typing import Any, Literal
 import numpy as np
 
 from esurge_py.analysis.estimates import cell_columns
+from esurge_py.analysis.names import coverage_columns
 from esurge_py.analysis.table import Findings, Table
 from esurge_py.design.link.units import unit_notes
 from esurge_py.design.parameters import describe_cell, reduced_cells
@@ -69,7 +70,7 @@ def _tables(inference: Inference, refits: Sequence[Refit]) -> dict[str, Table]:
     parameters = _spread(inference.reported.take(cells.slot), [refit.parameters for refit in refits])
     deviations = _spread(inference.deviations(), [refit.deviations for refit in refits])
     return {
-        "parameters": Table.of(cell_columns(design, cells) | parameters),
+        "parameters": Table.of(cell_columns(design, cells) | parameters | coverage_columns(design, cells)),
         "betas": Table.of(beta_labels(design) | _beta_spread(inference, refits)),
         "random_effects": Table.of(beta_labels(design, design.random) | deviations),
     }

@@ -44,7 +44,7 @@ class Releases:
         unvisited = histories.events == NOT_VISITED
         given = () if events is None else (events,)
         keys = histories.groups, first, *given, np.packbits(unvisited, axis=1), histories.covariates
-        rows, totals = merged_rows(np.column_stack(keys), counts)
+        rows, totals = _merged_rows(np.column_stack(keys), counts)
         return cls(
             counts=totals,
             groups=histories.groups[rows].astype(np.int64),
@@ -127,7 +127,15 @@ def whole_counts(histories: Histories) -> Integers:
     return histories.counts.astype(np.int64)
 
 
-def merged_rows(keys: Floats, counts: Integers) -> tuple[Integers, Integers]:
+def merged_animals(histories: Histories) -> Histories:
+    """A row for each kind of animal, in an order that does not depend on the file's."""
+    clusters = (own.codes for own in histories.clusters.values())
+    keys = np.column_stack([histories.distinct()[2], *clusters, histories.covariates])
+    rows, counts = _merged_rows(keys, whole_counts(histories))
+    return replace(histories.take(rows), counts=counts.astype(np.float64), ids=None, lines=None)
+
+
+def _merged_rows(keys: Floats, counts: Integers) -> tuple[Integers, Integers]:
     """A row for each distinct key, in the keys' order, and its total count."""
     keys = np.nan_to_num(keys, nan=np.inf)
     order = np.lexsort(keys.T[::-1])

@@ -8,6 +8,7 @@ from msgspec import Struct
 
 from esurge_py.analysis.estimates import cell_columns
 from esurge_py.analysis.multimodel.ranking import CRITERIA, Criterion, akaike_weights
+from esurge_py.analysis.names import coverage_columns
 from esurge_py.analysis.table import Findings, Table
 from esurge_py.design.arrays import Flags, Floats
 from esurge_py.design.betas.transfer import transfer
@@ -162,7 +163,7 @@ class Study:
         cells = reduced_cells(design)
         columns = cell_columns(design, cells)
         columns |= _accuracy([refit.parameters for refit in refits], true_slots(design, self._truth)[cells.slot])
-        return _model_table(design, columns, design.links.open[cells.slot])
+        return _model_table(design, columns | coverage_columns(design, cells), design.links.open[cells.slot])
 
     def _betas(self, design: Design, refits: Sequence[Refit]) -> Table:
         columns = beta_labels(design) | _accuracy([refit.betas for refit in refits], true_betas(design, self._truth))

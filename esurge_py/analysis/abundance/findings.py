@@ -8,7 +8,7 @@ import numpy as np
 from esurge_py.analysis.abundance import scope as scopes
 from esurge_py.analysis.abundance.scope import Scope, find_scope, in_season
 from esurge_py.analysis.abundance.sums import TINY, Estimator, Sums
-from esurge_py.analysis.decoding.fitted import check_size, fitted_model, slope, undetermined
+from esurge_py.analysis.decoding.fitted import check_size, fitted_model, parameter_variance, undetermined
 from esurge_py.analysis.estimates import estimate_columns
 from esurge_py.analysis.table import Findings, Table, whole
 from esurge_py.data.histories import NOT_VISITED, Histories
@@ -31,10 +31,9 @@ def abundance_findings(inference: Inference, histories: Histories, states: Seque
     scope = find_scope(model, histories, states)
     estimator = Estimator(model, histories, scope)
     sums = estimator(model)
-    variance = inference.c_hat * sums.variance
     with np.errstate(invalid="ignore", over="ignore"):
-        for direction in inference.root:
-            variance += np.square(slope(lambda own: estimator(own).estimate, model, direction))
+        variance = parameter_variance(inference, histories, model, lambda own: estimator(own).estimate)
+        variance += inference.c_hat * sums.variance
         arbitrary = undetermined(fit, model, lambda own: np.log1p(estimator(own).estimate), flat=True)
     status = np.full(variance.shape, "ok", dtype=object)
     if "boundary" in fit.statuses:
@@ -141,5 +140,3 @@ def _warnings(
     yield from (f"for {_where(flags, sampling)}, {text}" for text, flags in cases.items() if flags.any())
     if "boundary" in inference.fit.statuses:
         yield "the errors take the model's estimates on the boundary as known, and so may be too small"
-    if inference.design.group_levels:
-        yield "the errors take the levels of the group random effects as known, and so are too small"

@@ -13,7 +13,7 @@ from esurge_py.design.link.probabilities import block_matrices, linked, over_int
 from esurge_py.design.model import Design
 from esurge_py.errors import InputError, suggestion
 from esurge_py.language.gepat import ZERO
-from esurge_py.project.names import match
+from esurge_py.project.names import find_name
 from esurge_py.project.spec import Block
 
 _ROUNDING = 1e-13  # between probabilities that are the same by the model's structure
@@ -71,7 +71,7 @@ def find_scope(model: Model, histories: Histories, names: Sequence[str]) -> Scop
 def _named(design: Design, names: Sequence[str], allowed: Flags) -> Flags:
     states, counted = design.spec.states, np.zeros(len(allowed), dtype=bool)
     for name in names:
-        if (found := match(name, states)) is None:
+        if (found := find_name(name, states)) is None:
             raise InputError(f"no state is called '{name}'", suggestion(name, states))
         if not allowed[states.index(found)]:
             choices = ", ".join(f"'{states[k]}'" for k in np.flatnonzero(allowed))

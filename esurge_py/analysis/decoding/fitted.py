@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from esurge_py import limits
+from esurge_py.analysis.derived.uncertainty import SAME_VALUE
+from esurge_py.analysis.group_effects import GroupEffects
 from esurge_py.data.histories import Histories
 from esurge_py.design.arrays import Flags, Floats
 from esurge_py.design.link.probabilities import design_matrix, feature_values
@@ -16,6 +18,8 @@ from esurge_py.estimation.fit import Fit
 from esurge_py.estimation.inference import Inference
 
 _STEP = 1e-4  # of a central difference, on the link scale
+_FORWARD_STEP = 1e-6  # of a forward one, whose relative error is as large
+_WIDE_STEP = 1e-2  # where the values come from a search, whose tolerance would swamp a smaller one
 # Slopes that are more than rounding. Redundant directions are exact; the Hessian's are not.
 _REDUNDANT_SLOPE, _FLAT_SLOPE = 1e-6, 1e-2
 
@@ -37,9 +41,7 @@ class Model:
 def fitted_model(inference: Inference, histories: Histories) -> Model:
     design, level, deviates = inference.design, inference.fit.search.quadrature_level, np.zeros(0)
     if design.group_levels:
-        from esurge_py.engine.likelihood import Likelihood
-
-        deviates = Likelihood(design, histories, level).group_deviates(inference.coefficients)
+        deviates = GroupEffects(design, histories, level).deviates(inference.coefficients)
     ends = np.array([histories.covariates.min(axis=0), histories.covariates.max(axis=0)])
     features = feature_values(design, ends, np.ones((2, design.individual_axes)))
     reach = np.vstack([*(design_matrix(design, own) for own in features), np.diag(design.random)])
@@ -53,11 +55,33 @@ def check_size(fit: Fit, histories: Histories, paths: int = 1) -> None:
     limits.enforce(what, size, limits.DECODED_PROBABILITIES, remedy, Place(histories.file))
 
 
-def slope(values: Callable[[Model], Floats], model: Model, direction: Floats) -> Floats:
+def slope(values: Callable[[Model], Floats], model: Model, direction: Floats, step: float = _STEP) -> Floats:
     """The derivative of the values along a direction of the coefficients."""
-    size = _STEP / model.lengths(direction)
+    size = step / model.lengths(direction)
     ahead, behind = (replace(model, coefficients=model.coefficients + sign * size * direction) for sign in (1, -1))
     return (values(ahead) - values(behind)) / (2 * size)
+
+
+def parameter_variance(
+    inference: Inference, histories: Histories, model: Model, values: Callable[[Model], Floats]
+) -> Floats | float:
+    """Of the values, by the delta method. Group effects follow the betas, and add their own error given the data."""
+    if not model.design.group_levels:
+        here, sizes = values(model), _FORWARD_STEP / model.lengths(inference.root)
+        moved = (replace(model, coefficients=model.coefficients + step) for step in sizes[:, None] * inference.root)
+        return sum(np.square((values(at) - here) / size) for at, size in zip(moved, sizes, strict=True))
+    effects = GroupEffects(model.design, histories, inference.fit.search.quadrature_level)
+
+    def given(deviates: Floats, at: Model = model) -> Floats:
+        return values(replace(at, group_deviates=deviates))
+
+    def at_likeliest(at: Model) -> Floats:
+        return given(effects.deviates(at.coefficients), at)
+
+    slopes = [slope(at_likeliest, model, direction, _WIDE_STEP) for direction in inference.root]
+    for step in _STEP * np.sqrt(inference.c_hat) * effects.root(model.coefficients, model.group_deviates):
+        slopes.append((given(model.group_deviates + step) - given(model.group_deviates - step)) / (2 * _STEP))
+    return np.square(slopes).sum(axis=0)
 
 
 def undetermined(fit: Fit, model: Model, values: Callable[[Model], Floats], flat: bool) -> Flags | bool:
@@ -72,9 +96,15 @@ def undetermined(fit: Fit, model: Model, values: Callable[[Model], Floats], flat
         return np.abs(slope(values, at, weights @ each))
 
     found: Flags | bool = False
-    if fit.redundancy.directions:
-        point = replace(model, coefficients=np.array(fit.redundancy.coefficients))
-        found = moves(point, fit.redundancy.directions) > _REDUNDANT_SLOPE
+    redundancy = fit.redundancy
+    if redundancy.directions:
+        point = replace(model, coefficients=np.array(redundancy.coefficients))
+        found = moves(point, redundancy.directions) > _REDUNDANT_SLOPE
+    if redundancy.equivalents is not None and (fit.curvature or not flat):
+        # A boundary can pin down what the rank leaves free, so other optima must confirm it, however slightly.
+        here = values(model)
+        others = [values(replace(model, coefficients=np.array(other))) for other in redundancy.equivalents]
+        found = np.abs(np.array([here, *others]) - here).max(axis=0) > np.where(found, _REDUNDANT_SLOPE, SAME_VALUE)
     if flat and fit.curvature and fit.curvature.flat:
         found = found | (moves(model, fit.curvature.flat) > _FLAT_SLOPE)
     return found

@@ -10,6 +10,7 @@ from esurge_py.data.histories import NOT_VISITED, Histories
 from esurge_py.design.arrays import Flags, Floats, Integers, classify
 from esurge_py.design.feasibility import spans
 from esurge_py.design.link.probabilities import block_matrices, feature_values, linked, over_intervals, predictors
+from esurge_py.design.model import Design
 from esurge_py.engine.quadrature import Rule
 from esurge_py.project.spec import Block
 
@@ -41,12 +42,24 @@ class Cohort:
         slots = np.clip(over_intervals(design, linked(design, values)), 0, 1)
         self._lanes = slots.shape[:2]
         self._slots, self._groups = slots.reshape(-1, slots.shape[2]), np.repeat(groups[examples], slots.shape[1])
+        self._width = _width(design)
+        self._kept: dict[tuple[Block, int | None], tuple[range, Floats]] = {}
 
     def _matrices(self, block: Block, time: int, age: int | None = None) -> Floats:
-        times = np.full(len(self._groups), time)
-        ages = times - self.times[0] if age is None else np.full_like(times, age)
-        matrices = block_matrices(self._design, self._slots, block, self._groups, ages, times)
-        return matrices.reshape(*self._lanes, *matrices.shape[1:])
+        """Made for as many times at once as memory allows, and kept for the next pass."""
+        times, matrices = self._kept.get((block, age), (range(0), np.zeros(0)))
+        if time not in times:
+            every = {"initial": self.times[:1], "transition": self.times[:-1], "event": self.times}[block]
+            every = every if age is None else range(1, every.stop)
+            size = len(self._slots) * max(self._width**2, self._slots.shape[1])
+            times = every if len(every) * size <= _CHUNK else range(time, time + 1)
+            when, lane = np.indices((len(times), len(self._slots))).reshape(2, -1)
+            when += times.start
+            ages = when - self.times[0] if age is None else np.full_like(when, age)
+            matrices = block_matrices(self._design, self._slots[lane], block, self._groups[lane], ages, when)
+            matrices = matrices.reshape(len(times), *self._lanes, *matrices.shape[1:])
+            self._kept[block, age] = times, matrices
+        return matrices[time - times.start]
 
     def initial(self) -> Floats:
         living = self._matrices("initial", self.times[0])[self._kind, :, 0]
@@ -69,6 +82,10 @@ class Cohort:
     def recapture(self, time: int) -> Floats:
         """By state, the chance of a sighting at `time` if the animal had been marked on the occasion before."""
         return self._matrices("event", time, age=1)[..., 1:].sum(axis=-1)[self._kind]
+
+
+def _width(design: Design) -> int:
+    return max(max(step.layout.step.pattern.shape) for step in design.steps)
 
 
 def ratio(top: Floats, bottom: Floats) -> Floats:
@@ -156,8 +173,7 @@ def _path_logs(cohort: Cohort, paths: Integers) -> Floats:
 def chunks(model: Model, histories: Histories, rows: Integers, paths: int = 1) -> Iterator[Integers]:
     """Positions in `rows` of animals that enter together, few enough to hold in memory."""
     design = model.design
-    width = max(max(step.layout.step.pattern.shape) for step in design.steps)
-    values = max(histories.occasions * len(design.spec.states), width**2, len(design.links.fixed))
+    values = max(histories.occasions * len(design.spec.states), _width(design) ** 2, len(design.links.fixed))
     size = max(1, _CHUNK // (values * len(model.rule.weights) * paths))
     first = spans(design, histories, rows)[0]
     for occasion in np.unique(first):

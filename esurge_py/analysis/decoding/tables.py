@@ -18,7 +18,7 @@ from esurge_py.engine.records import Records
 from esurge_py.errors import InputError, suggestion
 from esurge_py.estimation.fit import Fit
 from esurge_py.estimation.inference import Inference
-from esurge_py.project.names import match
+from esurge_py.project.names import find_name
 
 _ANIMAL = ("animal", "line", "group", "group_name", "count")
 
@@ -49,7 +49,7 @@ def decode_fit(fit: Fit, histories: Histories, paths: int = 1, weights: Sequence
 def _state_weights(states: Sequence[str], weights: Sequence[tuple[str, float]]) -> Floats | None:
     found: dict[str, float] = {}
     for name, weight in weights:
-        if (state := match(str(name), states)) is None:
+        if (state := find_name(str(name), states)) is None:
             raise InputError(f"no state is called '{name}'", suggestion(str(name), states))
         if not isinstance(weight, Real) or not np.isfinite(float(weight)):
             raise InputError(f"the weight of state '{state}' cannot be {weight!r}", "Give a number.")

@@ -13,11 +13,12 @@ from esurge_py.analysis.table import Findings, Table
 from esurge_py.design.arrays import Flags, Floats
 from esurge_py.design.link.probabilities import design_matrix
 from esurge_py.errors import some_of
-from esurge_py.estimation.inference import TRACE, Estimates, Z, is_swamped, logit_interval
+from esurge_py.estimation.inference import TRACE, Estimates, Z, is_undetermined, logit_interval
 from esurge_py.language.expressions import Expression
 
 _STEP = 1e-30  # f'(x) = Im f(x + ih) / h has no subtraction, so h can be too small to leave any error
 _CHUNK = 250
+SAME_VALUE = 2e-3  # at two optima with one deviance, given how closely a search finds them
 _MEANING = {
     "not estimable": "not estimable, so their values are arbitrary",
     "boundary": "decided by an estimate on the boundary, so they have no standard error",
@@ -88,18 +89,20 @@ class Derivation:
     def redundant(self) -> Flags:
         """Whether a value changes along a direction in which the likelihood cannot."""
         redundancy = self.inference.fit.redundancy
+        others = np.array(redundancy.equivalents or []).reshape(-1, len(self.inference.coefficients))
+        same = np.abs(self.at(others) - self.estimate) <= SAME_VALUE * np.maximum(1, np.abs(self.estimate))
         if not redundancy.directions:
-            return np.zeros(len(self.names), dtype=bool)
+            return ~same.all(axis=0)
         slopes, directions = self.gradient(np.array(redundancy.coefficients)), np.array(redundancy.directions)
         moves = np.linalg.norm(slopes @ directions.T, axis=1)
         uncancelled = np.abs(slopes) @ np.abs(directions).max(axis=0)
-        return ~(moves <= TRACE * (uncancelled + np.linalg.norm(slopes, axis=1)))
+        return ~same.all(axis=0) | ~(moves <= TRACE * (uncancelled + np.linalg.norm(slopes, axis=1)))
 
     def statuses(self, slopes: Floats) -> NDArray[np.object_]:
         """A combination of inputs that are not estimable can be, as the last survival times the last detection is."""
         variance = np.square(slopes @ self._root.T).sum(axis=1)
         left_out = np.square(slopes @ self.inference.flat.T).sum(axis=1) + np.square(slopes[:, self._held]).sum(axis=1)
-        loose = is_swamped(variance, left_out, 0) | ~(variance > np.square(1e-9 * self.estimate))
+        loose = is_undetermined(variance, left_out, 0) | ~(variance > np.square(1e-9 * self.estimate))
         boundary = self.uses("boundary")
         status = np.where(boundary, np.where(loose, "boundary", "conditional"), "ok").astype(object)
         if (doubtful := self.uses("not estimable")).any():

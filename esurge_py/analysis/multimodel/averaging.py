@@ -10,6 +10,7 @@ from esurge_py.analysis.estimates import cell_columns, estimate_columns, name_co
 from esurge_py.analysis.multimodel.comparison import signs
 from esurge_py.analysis.table import Table
 from esurge_py.design.arrays import Flags, Floats, Integers, classify
+from esurge_py.design.labels import age_names
 from esurge_py.design.model import Design, StepDesign
 from esurge_py.design.parameters import Cells
 from esurge_py.design.sentences.selection import select
@@ -106,7 +107,16 @@ def average_table(
     cell = "{}: f({}).to({}).t({}).a({}).g({})"
     warnings += _status_warnings(estimates, lambda k: cell.format(*(own[k] for own in identity.values())))
     columns = identity | estimate_columns(estimates) | {"doubtful_weight": doubtful} | name_columns(leader, cells)
-    return Table.of(columns), warnings
+    return Table.of(columns | {"age_name": _age_names(designs, leader, cells)}), warnings
+
+
+def _age_names(designs: Sequence[Design], leader: Design, cells: Cells) -> list[str]:
+    """As the model with the most age classes has them."""
+    names = {}
+    for number in np.unique(cells.step).tolist():
+        steps = filter(None, (_counterpart(design, leader.steps[number]) for design in designs))
+        names[number] = max((age_names(step.layout) for step in steps), key=len)
+    return [names[step][min(age, len(names[step]) - 1)] for step, age in zip(cells.step, cells.age, strict=True)]
 
 
 def derived_average_table(values: Mapping[str, Table], weights: Floats) -> tuple[Table, list[str]]:

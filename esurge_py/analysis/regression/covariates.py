@@ -8,12 +8,14 @@ import numpy as np
 from esurge_py import limits
 from esurge_py.analysis.regression.least_squares import Responses
 from esurge_py.design.arrays import Flags, Floats, Integers
+from esurge_py.design.labels import occasion_labels, time_names
 from esurge_py.design.model import Design
 from esurge_py.design.sentences.names import find_name
 from esurge_py.errors import InputError, Place, some_of, suggestion
 from esurge_py.files.tables import MISSING, Row, Table, parse_number
 
-_OURS = ("estimate", "se", "lower", "upper", "status")  # columns of the blank table that are not covariates
+# Columns of our own tables that are not covariates.
+_OURS = ("estimate", "se", "lower", "upper", "status", "age_name", "cells", "applies_to", "reachable")
 
 
 class Key(NamedTuple):
@@ -22,6 +24,7 @@ class Key(NamedTuple):
     level: Integers  # of each cell, from 0
     names: Sequence[str]  # of the levels
     numbered: bool = True
+    labels: Sequence[str] = ()  # other names, such as 2015–16 for the interval that starts in 2015
 
 
 class Matched(NamedTuple):
@@ -36,7 +39,11 @@ def _keys(design: Design, responses: Responses) -> dict[str, Key]:
     keys = {
         "from": Key(cells.row, layout.row_names),
         "to": Key(cells.column, layout.column_names),
-        "time": Key(cells.time, sampling.occasion_names),
+        "time": Key(
+            cells.time,
+            sampling.occasion_names,
+            labels=time_names(layout, sampling) if occasion_labels(sampling) else (),
+        ),
         "age": Key(cells.age, ()),
         "group": Key(cells.group, sampling.groups),
     }
@@ -113,8 +120,9 @@ def _covariate_columns(table: Table, header: Row, use: Sequence[str], reserved: 
 def _levels(table: Table, rows: Sequence[Row], column: int, key: Key, numbers_only: bool) -> Integers:
     """Each row's level, from 0. A column holds names or numbers throughout."""
     texts = [row.cell(column) for row in rows]
-    names = {text: find_name(text, key.names) for text in set(texts)}
-    by_name = [None if (name := names[text]) is None else key.names.index(name) for text in texts]
+    known = {name: level for own in (key.labels, key.names) for level, name in enumerate(own)}
+    names = {text: find_name(text, known) for text in set(texts)}
+    by_name = [None if (name := names[text]) is None else known[name] for text in texts]
     numbers = [parse_number(text) if key.numbered else None for text in texts]
     by_number = [int(n) - 1 if n is not None and n.is_integer() and 1 <= n < 1e9 else None for n in numbers]
     named, numbered = None not in by_name and not numbers_only, None not in by_number

@@ -6,6 +6,7 @@ import numpy as np
 
 from esurge_py.analysis.derived.uncertainty import covariance_table
 from esurge_py.analysis.estimates import cell_columns, name_columns
+from esurge_py.analysis.names import coverage_columns
 from esurge_py.analysis.regression import least_squares
 from esurge_py.analysis.regression.covariates import matched_covariates
 from esurge_py.analysis.regression.least_squares import Responses, Scale
@@ -19,7 +20,9 @@ def blank_findings(inference: Inference, responses: Responses) -> Findings:
     """The table to which a user adds the covariates."""
     design, estimates = inference.design, responses.estimates
     blank = cell_columns(design, responses.first) | name_columns(design, responses.first)
+    del blank["time_name"], blank["age_name"]  # a spreadsheet would turn some of them into dates
     blank |= {"estimate": estimates.value, "status": estimates.status}
+    blank["applies_to"] = coverage_columns(design, responses.first)["applies_to"]
     note = "Save this table with --out FILE, add a column for each covariate, and give it as --covariates FILE."
     return Findings({"estimates": Table.of(blank)}, {"model": inference.fit.name, "c_hat": inference.c_hat}, (note,))
 
@@ -40,6 +43,7 @@ def regression_findings(
     final = rounds[-1]
     used = {"response": values, "se": np.sqrt(np.diag(covariance)), "fitted": final.fitted}
     used |= {"status": responses.estimates.status, "line": np.array(matched.lines)}
+    used |= coverage_columns(inference.design, responses.first)
     tables = {
         "coefficients": final.table(),
         **({"backward_selection": least_squares.rounds_table(rounds)} if alpha else {}),

@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from scipy import stats
 from scipy.special import logit
 
-from esurge_py.analysis.multimodel.comparison import mixture_tail, weight_warnings
+from esurge_py.analysis.multimodel.comparison import mixture_tail, model_weights, weight_warnings
 from esurge_py.analysis.multimodel.importance import importance_values
 from esurge_py.commands.average import average
 from esurge_py.commands.compare import compare
@@ -204,3 +204,15 @@ def test_a_model_that_fits_worse_than_one_nested_in_it_is_flagged(birds, saved):
     assert not list(weight_warnings([flood, time, young]))
     (warning,) = weight_warnings([replace(flood, deviance=time.deviance - 1), time, young])
     assert warning.startswith("model 'time' has too little weight")
+
+
+def test_the_sample_size_is_shown_and_like_the_initial_term_must_agree(birds, saved):
+    one, other = saved(birds, "constant"), saved(birds, "time")
+    assert set(compare(birds)["models"]["n"]) == {one.data.sightings}
+    changes = {
+        "sample_size": {"options": replace(other.spec.options, sample_size=40)},
+        "initial_term": {"initial_term": False},
+    }
+    for aspect, change in changes.items():
+        with pytest.raises(InputError, match=f"differ in their {aspect}"):
+            model_weights([one, replace(other, spec=replace(other.spec, **change))], "qaicc", None)
