@@ -6,8 +6,9 @@ import pytest
 from esurge_py.design.build import build_design
 from esurge_py.design.parameters import reduced_cells, step_cells
 from esurge_py.design.reach import reachable, reachable_slots, released_cohorts
+from esurge_py.design.sentences.selection import select
 from esurge_py.engine.likelihood import Likelihood
-from esurge_py.errors import InputError
+from esurge_py.errors import InputError, Source
 from esurge_py.project.load import load_project
 from esurge_py.simulation.releases import Releases
 from esurge_py.simulation.sampling import simulate_histories
@@ -78,6 +79,8 @@ def test_the_initial_term_can_be_left_out():
     value = Likelihood(design, data).value(betas)
     assert value == pytest.approx(Oracle(spec).log_likelihood(betas, data))
     assert value == pytest.approx(Likelihood(build_design(full), data).value(np.append(0, betas)) + 11 * np.log(2))
+    with pytest.raises(InputError, match="has no probabilities"):
+        select(design, Source("pi: to"))
     drawn = simulate_histories(design, betas, Releases.of(design, data), np.random.default_rng(1))
     first = drawn.events[np.arange(len(drawn.counts)), (drawn.events > 0).argmax(axis=1)]
     assert np.bincount(first, drawn.counts).tolist() == [0, 8, 3]

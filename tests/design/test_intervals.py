@@ -18,8 +18,9 @@ from esurge_py.design.link.probabilities import (
 )
 from esurge_py.design.link.units import typical_log_jacobian, typical_probabilities
 from esurge_py.design.parameters import reduced_cells
+from esurge_py.design.sentences.selection import select
 from esurge_py.engine.likelihood import Likelihood
-from esurge_py.errors import InputError
+from esurge_py.errors import InputError, Source
 from tests.support.generated import generated_case
 from tests.support.models import CJS, TWO_SITES, histories, model
 
@@ -186,6 +187,7 @@ def test_intervals_of_0_take_no_beta():
     assert not design.warnings
     cells = reduced_cells(design)
     assert set(cells.time[cells.step == 1].tolist()) == {2, 4}
+    assert set(select(design, Source("flow: to(1)")).cells.time.tolist()) == {2, 4}
     assert matrices(design, [0, 0, 1])[:, 0, 0] == pytest.approx([1, 1, expit(1), 1, 0.25, 1])
 
 

@@ -46,8 +46,8 @@ def phrase_columns(spec: ModelSpec, layout: Layout, phrase: Sentence) -> tuple[R
 def select(design: Design, source: Source, age_classes: int | None = None) -> Selected:
     """The cells that `phi` or `phi: t(1_3).g(2)` stands for.
 
-    These are free cells; a phrase that uses `to` takes '*' cells too. In an event step under first-capture
-    conditioning, first captures that are fixed are left out unless the phrase names ages or `firste`.
+    These are free cells; a phrase that uses `to` takes '*' cells too. Intervals of 0 have none. Under
+    first-capture conditioning, fixed first captures are left out unless the phrase names ages or `firste`.
     `age_classes` lists the cells for that many classes, so that different models give the same table.
     """
     selection = parse_selection(source)
@@ -58,12 +58,15 @@ def select(design: Design, source: Source, age_classes: int | None = None) -> Se
     if "others" in keywords:
         problem = "`others` means different cells in different models"
         raise InputError(problem, "Name the cells by their levels.", source.place(0, len(source.text)))
+    if step.block == "initial" and not spec.initial_term:
+        problem = f"model '{spec.name}' has initial_term = false, so step {step.name} has no probabilities"
+        raise InputError(problem, "Fit it with the initial term.", source.place(0, len(source.text)))
     if keywords & AGE_KEYWORDS:
         age_classes = spec.sampling.occasions - 1
     layout = Layout.of(spec, step, max(age_classes or 1, design.age_classes))
     space, columns, warnings = phrase_columns(spec, layout, phrase)
-    if "to" not in keywords:
-        columns = columns.where(space.free[columns.row])
+    lasts = layout.timing.lengths[space.time] > 0
+    columns = columns.where(lasts[columns.row // space.cells] if "to" in keywords else space.free[columns.row])
     matches = Matches(columns.row // space.cells, space.class_of)
     place = source.place(0, len(source.text))
     limits.enforce("selected cells", matches.count, limits.DESIGN_ENTRIES, "Narrow the phrase.", place)
