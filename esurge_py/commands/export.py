@@ -26,7 +26,7 @@ from esurge_py.design.model import Design
 from esurge_py.design.plain.model import PlainModel
 from esurge_py.design.plain.sentences import inexpressible
 from esurge_py.errors import InputError, Place
-from esurge_py.estimation.fit import DataSummary, Fit
+from esurge_py.estimation.fit import Fit
 from esurge_py.esurge_formats import settings
 from esurge_py.files import atomic, ownership
 from esurge_py.project.exported import esurge_texts, ivfv_of
@@ -36,6 +36,7 @@ from esurge_py.project.load import Project
 from esurge_py.project.spec import ModelSpec
 from esurge_py.project.usage import used_in
 from esurge_py.reports.saved import file_stems
+from esurge_py.runs.reuse import fitted_data, is_of_model
 from esurge_py.version import __version__
 
 _FOLDER = "export"
@@ -91,7 +92,7 @@ def export(
     stem = file_stems([spec.name], {})[spec.name]
     blocks = [plain.spec.steps[beta.step].block for beta in build_design(plain.spec).betas]
     values = ivfv_of(blocks, plain.betas(betas).tolist(), plain.fixed)
-    texts = esurge_texts(plain.spec, stem, values, histories and f"{stem}.inp", deviance)
+    texts = esurge_texts(plain.spec, stem, values, f"{stem}.inp" if histories else None, deviance)
     folder = Path(out) if out else loaded.path.parent / _FOLDER
     paths = [folder / name for name in [f"{stem}.inp"] * bool(histories) + list(texts)]
     check_targets(paths, [loaded.path, *(Path(path) for path in (data, models) if path)])
@@ -132,7 +133,7 @@ def _saved_fit(path: str | Path, spec: ModelSpec, histories: Histories | None, r
         if required:
             raise
         return None
-    return fit if histories and fit.has_data(DataSummary.of(histories)) and fit.has_definition(spec) else None
+    return fit if histories and fitted_data(fit, histories) is not None and is_of_model(fit, spec) else None
 
 
 def _deviance(spec: ModelSpec, histories: Histories | None) -> float | None:

@@ -10,11 +10,11 @@ from esurge_py.esurge_formats.codes import DEFAULT_LABELS, PROGRAM, Block
 from esurge_py.esurge_formats.records import ModelRecord, StepRecord
 from esurge_py.language.gepat import Pattern
 from esurge_py.project.names import unused
-from esurge_py.project.spec import Covariate, Ivfv, ModelSpec
+from esurge_py.project.spec import Covariate, ModelSpec
 from esurge_py.project.usage import used_in
 from esurge_py.version import __version__
 
-read_shortcuts = shortcuts.read
+read_ivfv, read_shortcuts = ivfv.read, shortcuts.read
 
 
 class LabelledPattern(NamedTuple):
@@ -39,11 +39,6 @@ def labelled(steps: Iterable[StepRecord]) -> tuple[LabelledPattern, ...]:
 
 def read_gepat(path: Path) -> tuple[LabelledPattern, ...]:
     return labelled(patterns.read(path))
-
-
-def read_ivfv(path: Path) -> Ivfv:
-    found = ivfv.read(path)
-    return Ivfv(found.file, found.counts, found.flags, found.values)
 
 
 def read_covariates(path: Path) -> tuple[Covariate, ...]:

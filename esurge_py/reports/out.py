@@ -19,11 +19,7 @@ LISTED_PARAMETERS = 1_000_000
 
 
 def out_report(
-    inference: Inference,
-    file_name: str,
-    data_file: str | None,
-    data_options: DataOptions | None = None,
-    codes: tuple[str, ...] = (),
+    inference: Inference, file_name: str, data_file: str | None, data_options: DataOptions, codes: tuple[str, ...]
 ) -> bytes:
     """In UTF-8, with Windows line ends."""
     design, record = inference.design, account.model_record(inference, file_name, data_file)
@@ -34,7 +30,7 @@ def out_report(
     count = parameter_count(design)
     remark = f"The {count:,} parameters are too many for this report. See the workbook's sheet Parameters."
     lines = out.write(record, account.outcome_of(inference), reduced, full if count <= LISTED_PARAMETERS else remark)
-    definition = account.definition_of(inference.fit, data_file, data_options, codes) if data_options else []
+    definition = account.definition_of(inference.fit, data_file, data_options, codes)
     lines = chain(lines, _additions(inference), [f"{DEFINITION} : {piece}" for piece in definition])
     content = io.BytesIO()
     content.writelines(f"{line}\r\n".encode(errors="replace") for line in lines)

@@ -2,18 +2,24 @@ import json
 import re
 from pathlib import Path
 
+import numpy as np
 import pytest
+from msgspec.structs import replace
 from pytest import approx
 
 from esurge_py.commands.export import export
 from esurge_py.commands.import_esurge import import_esurge
+from esurge_py.design.betas.starting_values import starting_coefficients
+from esurge_py.design.build import build_design
 from esurge_py.design.plain import sentences
-from esurge_py.errors import InputError
+from esurge_py.design.plain.model import PlainModel
+from esurge_py.errors import InputError, Source
 from esurge_py.esurge_formats import covariates, ivfv, shortcuts
 from esurge_py.esurge_formats import sentences as definition
 from esurge_py.project.load import load_project
 from tests.project import samples
 from tests.project.samples import cjs_deviance, expit
+from tests.support.generated import generated_model
 
 SAMPLES = Path(__file__).parents[2] / "sample_projects"
 MORE = """
@@ -138,6 +144,30 @@ def test_a_rewriting_that_changes_the_model_is_refused(load, tmp_path, monkeypat
         exported(load, tmp_path, 'gemaco.phi = "i+g(female)"')
 
 
+def test_generated_models_keep_their_probabilities_with_cells_fixed():
+    confined = 0
+    for seed in range(40):
+        random, spec = np.random.default_rng(seed), generated_model(seed, individual=["", "ind", "xind"][seed % 3])
+        cells, value = random.choice(["t(2)", "g(1).t(1)", "f(1)", "a(1)"]), random.choice(["0", "0.2", "real(1)"])
+        rule = Source(f"{spec.steps[random.integers(len(spec.steps))].name}: {cells} = {value}")
+        steps = tuple(replace(step, per_unit_time=False) for step in spec.steps)
+        try:
+            design = build_design(replace(spec, steps=steps, fix=(*spec.fix, rule)))
+        except InputError:  # the rule touches no free cell
+            continue
+        plain = PlainModel(design, list(range(len(spec.sampling.covariates))))
+        rebuilt = build_design(replace(plain.spec, fix=tuple(entry.rule() for entry in plain.fixed)))
+        plain.check(rebuilt, design.to_betas(starting_coefficients(design)))
+        confined += "fixed" in plain.spec.shortcuts
+    assert confined > 10
+
+
+def test_the_command_prints_json(load, esurge):
+    document = json.loads(esurge("export", load(MORE).path, "--model", "M", "--json").stdout)
+    assert (document["model"], document["fitted"]) == ("m", False)
+    assert [Path(file).name for file in document["files"]] == ["m.inp", "m.pat", "m.fix", "m.def", "m-settings.txt"]
+
+
 def test_only_its_own_files_are_replaced(load, tmp_path):
     exported(load, tmp_path, "")
     assert exported(load, tmp_path, 'gemaco.phi = "t"')[1].steps[1].phrase == "t"
@@ -150,11 +180,14 @@ def test_only_its_own_files_are_replaced(load, tmp_path):
 @pytest.mark.parametrize("folder", sorted(p.parent for p in SAMPLES.glob("*/project.toml")), ids=lambda p: p.name)
 def test_each_sample_comes_back_with_its_deviance(folder, tmp_path):
     project = load_project(folder)
-    spec = project.models[-1]
-    lacking = not spec.initial_term or 0 in (spec.sampling.intervals or ()) or any(step.rate for step in spec.steps)
-    if lacking:
-        pytest.skip("E-SURGE cannot express it")
-    result = export(folder, model=spec.name, out=tmp_path / "out")
+    for spec in reversed(project.models):
+        try:
+            result = export(folder, model=spec.name, out=tmp_path / "out")
+            break
+        except InputError as error:
+            assert re.match(r"E-SURGE cannot express (?!the model)", error.problem)
+    else:
+        pytest.skip("E-SURGE can express none of its models")
     if project.histories:
         assert_imports(result, tmp_path / "again")
 

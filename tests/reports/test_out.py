@@ -85,6 +85,9 @@ def test_import_of_a_workbook_or_report_with_names_and_covariates(esurge, fitted
     result = fitted('gemaco.phi = "i+g(male)+x(rain)"\nfix = ["p: t(3).g(female) = 0.4"]', name="=1+1")
     assert_refits(esurge, result.path, tmp_path / "workbook", result.model)
     assert_refits(esurge, as_released(result, result.path.with_suffix(".out")), tmp_path / "twin", result.model)
+    result.path.unlink()
+    result.path.with_suffix(".out").write_bytes("\r\n".join(result.lines).encode())
+    assert_refits(esurge, result.path.with_suffix(".out"), tmp_path / "report", result.model)
 
 
 def as_released(result, path):
