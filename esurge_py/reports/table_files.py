@@ -13,6 +13,8 @@ from esurge_py.files.cells import csv_text
 from esurge_py.files.xlsx import table_sheet, xlsx_bytes
 from esurge_py.version import __version__
 
+_USE_CSV = "End the name in .csv."
+
 
 def csv_bytes(table: Table) -> bytes:
     """R reads TRUE and empty cells as they are meant. Excel needs a byte-order mark for anything but ASCII."""
@@ -49,10 +51,9 @@ def save_output(output: Findings, path: Path) -> list[Path]:
 
 def findings_workbook(output: Findings, path: Path) -> bytes:
     """A sheet per table, and one with the single values and the remarks. `path` is for messages."""
-    if any(
-        len(table) >= limits.SHEET_ROWS or len(table.columns) > limits.SHEET_COLUMNS for table in output.tables.values()
-    ):
-        raise InputError("a table is too large for a sheet", "End the name in .csv.", Place(str(path)))
+    for table in output.tables.values():
+        limits.enforce("rows for a sheet", len(table) + 1, limits.SHEET_ROWS, _USE_CSV, Place(str(path)))
+        limits.enforce("columns for a sheet", len(table.columns), limits.SHEET_COLUMNS, _USE_CSV, Place(str(path)))
     about = [(name, value if isinstance(value, int | float) else str(value)) for name, value in output.values.items()]
     about += [("note", note) for note in output.notes] + [("warning", warning) for warning in output.warnings]
     about.append(("version", __version__))
