@@ -22,6 +22,7 @@ _FORWARD_STEP = 1e-6  # of a forward one, whose relative error is as large
 _WIDE_STEP = 1e-2  # where the values come from a search, whose tolerance would swamp a smaller one
 # Slopes that are more than rounding. Redundant directions are exact; the Hessian's are not.
 _REDUNDANT_SLOPE, _FLAT_SLOPE = 1e-6, 1e-2
+_SLIGHT = 1e-5  # a change that a probability held at a boundary cannot make
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,16 +96,16 @@ def undetermined(fit: Fit, model: Model, values: Callable[[Model], Floats], flat
         weights = np.random.default_rng(0).uniform(0.5, 1, len(each)) / model.lengths(each)
         return np.abs(slope(values, at, weights @ each))
 
-    found: Flags | bool = False
     redundancy = fit.redundancy
+    free: Flags | bool = False
     if redundancy.directions:
         point = replace(model, coefficients=np.array(redundancy.coefficients))
-        found = moves(point, redundancy.directions) > _REDUNDANT_SLOPE
-    if redundancy.equivalents is not None and (fit.curvature or not flat):
-        # A boundary can pin down what the rank leaves free, so other optima must confirm it, however slightly.
-        here = values(model)
-        others = [values(replace(model, coefficients=np.array(other))) for other in redundancy.equivalents]
-        found = np.abs(np.array([here, *others]) - here).max(axis=0) > np.where(found, _REDUNDANT_SLOPE, SAME_VALUE)
+        free = moves(point, redundancy.directions) > _REDUNDANT_SLOPE
+    # A boundary can pin down what the rank leaves free, so at a minimum the deviance must confirm it, however slightly.
+    found = free & (redundancy.equivalents is None or (flat and not fit.curvature))
+    for other in redundancy.equivalents or ():
+        change = np.abs(values(replace(model, coefficients=np.array(other))) - values(model))
+        found = found | (change > np.where(free, _SLIGHT, SAME_VALUE))
     if flat and fit.curvature and fit.curvature.flat:
-        found = found | (moves(model, fit.curvature.flat) > _FLAT_SLOPE)
+        found = found | (moves(model, fit.curvature.flat) > np.where(free, _SLIGHT, _FLAT_SLOPE))
     return found
