@@ -19,6 +19,7 @@ from esurge_py.engine.threads import in_order
 
 _FINEST_LEVEL = 8
 _MOST_LANE_VALUES = 60_000_000  # in the matrices and operators, which is about 1 GB with their derivatives
+_BRIEF_TASK = 100_000_000  # as a `Sweeper` counts costs; Ctrl-C would wait too long for a thread with more
 _KEPT_SWEEPERS = 3  # for the latest sizes of box, between which a descent goes to and fro
 
 
@@ -94,7 +95,8 @@ class Likelihood:
             return points
         if self.design.group_levels:
             clusters = self._clusters(sweeper)
-            nodes, most = clusters.nodes(coefficients), sweeper.threads(sweeper.batch)
+            nodes = clusters.nodes(coefficients)
+            most = sweeper.threads(sweeper.batch) if sweeper.cost * len(nodes.deviates) < _BRIEF_TASK else 1
             return np.array(in_order(lambda point: clusters.value_and_gradient(point, nodes)[1], list(points), most))
         return sweeper.many_sums(points, totals=False).gradient
 

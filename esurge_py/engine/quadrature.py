@@ -23,13 +23,14 @@ def _grid(points: Floats, dimensions: int) -> Floats:
 
 
 def _spacing(level: int) -> tuple[float, int]:
+    """The distance between nodes, and their number on an axis. It is even, so that level 1 just fills its lanes."""
     step = 0.8 / 1.5**level
-    return step, int(np.ceil((5.5 + 0.5 * level) / step))
+    return step, 2 * int(np.ceil((5.5 + 0.5 * level) / step + 0.5))
 
 
 def individual_nodes(dimensions: int, level: int) -> int:
     """At most this many nodes, known without making them."""
-    return (2 * _spacing(level)[1] + 1) ** dimensions
+    return _spacing(level)[1] ** dimensions
 
 
 def individual_rule(dimensions: int, level: int) -> Rule:
@@ -38,10 +39,10 @@ def individual_rule(dimensions: int, level: int) -> Rule:
     A history's probability is a narrow bump that may lie anywhere in the deviate's range. The trapezoid
     rule's error on it falls exponentially with the number of nodes, and Gauss-Hermite's more slowly.
     """
-    step, reach = _spacing(level)
-    nodes = _grid(step * np.arange(-reach, reach + 1, dtype=np.float64), dimensions)
+    step, count = _spacing(level)
+    nodes = _grid(step * (np.arange(count) - (count - 1) / 2), dimensions)
     squares = np.square(nodes).sum(axis=1)
-    inside = squares <= (step * reach) ** 2 + 1e-9
+    inside = squares <= (step * count / 2) ** 2
     weights = np.exp(-squares[inside] / 2)
     return Rule(nodes[inside], weights / weights.sum())
 

@@ -22,7 +22,7 @@ _WORTH_A_THREAD = 100_000
 _WORTH_LANES = 5_000  # below this a sweep is mostly Python's call, and lanes would not repay being compiled and loaded
 _SHARED_SHARE = 8  # each part repeats the shared graph, so it must cost this many times as much
 _MOST_PARTS = 32
-_MOST_BYTES = 64_000_000  # of working memory for lanes and threads that only save time
+_MOST_BYTES = 128_000_000  # of working memory for lanes and threads that only save time
 _NOTHING = {1: np.zeros((1, 0)), WIDTH: np.zeros((1, 0, WIDTH))}
 
 

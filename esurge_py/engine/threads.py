@@ -1,5 +1,6 @@
 """Threads inside one fit. Work is divided without regard to their number, so results do not depend on it."""
 
+import os
 import threading
 from collections.abc import Callable, Sequence
 from functools import cache
@@ -12,6 +13,7 @@ Task = TypeVar("Task")
 Result = TypeVar("Result")
 
 _NAME = "esurge-sweep"
+_MOST = 16  # each needs working memory, and all share the interpreter between sweeps
 _allowed = [1]
 
 
@@ -21,7 +23,8 @@ def set_threads(count: int) -> None:
 
 
 @cache
-def _pool(count: int) -> "ThreadPoolExecutor":
+def _pool(count: int, _process: int) -> "ThreadPoolExecutor":
+    """One per process, since a forked one inherits a pool without its threads."""
     from concurrent.futures import ThreadPoolExecutor
 
     return ThreadPoolExecutor(count, _NAME)
@@ -29,7 +32,7 @@ def _pool(count: int) -> "ThreadPoolExecutor":
 
 def in_order(function: Callable[[Task], Result], tasks: Sequence[Task], most: int) -> list[Result]:
     """`function` of each task, on at most `most` threads. Ctrl-C waits only for the tasks in hand."""
-    count = min(_allowed[0], most)
+    count = min(_allowed[0], most, _MOST)
     if count < 2 or len(tasks) < 2 or threading.current_thread().name.startswith(_NAME):
         return [function(task) for task in tasks]
-    return list(_pool(count).map(function, tasks))
+    return list(_pool(count, os.getpid()).map(function, tasks))
