@@ -10,6 +10,7 @@ from esurge_py.errors import EsurgeError, FitError, InputError, OutputError
 from esurge_py.version import __version__ as __version__
 
 if TYPE_CHECKING:
+    from esurge_py.commands.abundance import abundance
     from esurge_py.commands.average import average
     from esurge_py.commands.bootstrap import bootstrap
     from esurge_py.commands.check import check
@@ -32,6 +33,7 @@ __all__ = [
     "FitError",
     "InputError",
     "OutputError",
+    "abundance",
     "average",
     "bootstrap",
     "check",
