@@ -157,4 +157,10 @@ def unconstrained(view: StepView, series: Series, other: Inference) -> Estimates
 
 def _signs(layout: Layout) -> tuple:
     """Alike for steps whose cells mean the same."""
-    return layout.rows.tolist(), layout.columns.tolist(), layout.free.tolist(), layout.step.per_unit_time
+    return (
+        layout.rows.tolist(),
+        layout.columns.tolist(),
+        layout.free.tolist(),
+        layout.step.per_unit_time,
+        layout.step.rate,
+    )

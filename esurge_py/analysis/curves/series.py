@@ -84,6 +84,7 @@ class StepView:
         self.group, self.age, self.time = group[self.used], age[self.used], time[self.used]
         self._matrix = self.step.matrix_of[self.group, self.age, self.time]
         self._slot_of = _first_equal_slots(inference)[self.step.slot_of]
+        self._reachable = inference.reachable
         self.scope = Scope(design.spec, layout.step)
         self.by_time, self.by_age = self._time_axis(), self._age_axis()
         classes = self._cell_classes()
@@ -97,12 +98,12 @@ class StepView:
         return self._slot_of[self._matrix, cell]
 
     def _cell_classes(self) -> list[list[int]]:
-        """The free cells, with those that are equal everywhere together, less those always fixed to 0."""
+        """The free cells, less those always at 0 or out of reach. Those that are equal everywhere are together."""
         layout = self.step.layout
         cells = np.flatnonzero(layout.free)
         cells = cells[np.lexsort((layout.columns[cells], layout.rows[cells]))]
         slots = self._slot_of[np.unique(self._matrix)].T
-        cells = cells[(self.design.links.fixed[slots[cells]] != 0).any(axis=1)]
+        cells = cells[((self.design.links.fixed != 0) & self._reachable)[slots[cells]].any(axis=1)]
         classes, first = classify(slots[cells])
         return [cells[classes == k].tolist() for k in range(len(first))]
 
@@ -115,9 +116,9 @@ class StepView:
         return min(filter(None, (self._along(cell, *axes) for axes in arrangements)), key=len, default=[])
 
     def _along(self, cell: int, axis: Axis, other: Axis) -> list[Series]:
-        sampling, inside = self.design.spec.sampling, axis.level >= 0
+        sampling, inside = self.design.spec.sampling, (axis.level >= 0) & self._reachable[self.slots(cell)]
         shape = (len(sampling.groups), len(other.names), len(axis.names))
-        if np.prod(shape) > _LARGEST_CUBE:
+        if np.prod(shape) > _LARGEST_CUBE or not inside.any():
             return []
         slots, where = self.slots(cell)[inside], (self.group[inside], other.level[inside], axis.level[inside])
         cube = np.full(shape, _MISSING)

@@ -1,7 +1,7 @@
 """Decide what is plotted: a step's probabilities, shared out over panels that stay readable."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple, TypeVar
 
 import numpy as np
@@ -43,10 +43,16 @@ class Chart:
     axis_title: str
     panels: list[Panel]
     remark: str = ""
+    rates: bool = False  # in place of probabilities
 
 
-def step_charts(inference: Inference, step: StepCurves, others: Sequence[Inference]) -> Iterator[Chart]:
+def step_charts(inference: Inference, step: StepCurves, others: Sequence[Inference]) -> list[Chart]:
     """`others` are the other fitted models, best first."""
+    rates = step.view.step.layout.step.rate
+    return [replace(chart, rates=rates) for chart in _charts(inference, step, others) if chart.panels]
+
+
+def _charts(inference: Inference, step: StepCurves, others: Sequence[Inference]) -> Iterator[Chart]:
     name, reported, series = step.view.step.name, inference.reported, step.series
     varying = {cells for cells, own in _by(series, lambda item: item.cells).items() if _needs_axis(own)}
     if constants := [item for item in series if item.cells not in varying]:

@@ -10,12 +10,12 @@ from esurge_py.language.gemaco import parse_rule, parse_sentence
 from esurge_py.language.gepat import ZERO
 from esurge_py.language.syntax import Selection
 from esurge_py.project.names import numbered
-from esurge_py.project.spec import ModelSpec
+from esurge_py.project.spec import ModelSpec, Step
 from esurge_py.project.usage import used_in
 from esurge_py.reports.html.beta_map import pattern_table
 from esurge_py.reports.html.markup import Html, facts, note, table, tag, together
 
-BLOCK_NAMES = {"initial": "initial state", "transition": "transition", "event": "event"}
+_BLOCK_NAMES = {"initial": "initial state", "transition": "transition", "event": "event"}
 
 
 def definition(fit: Fit, design: Design) -> Html:
@@ -30,6 +30,10 @@ def definition(fit: Fit, design: Design) -> Html:
     parts += [together([tag("h4", title), table(*content)]) for title, content in sections.items() if content[1]]
     parts += [note(f"Note: {text}.") for text in fit.notes]
     return together(parts)
+
+
+def step_kind(step: Step) -> str:
+    return _BLOCK_NAMES[step.block] + " rates" * step.rate + ", per unit of time" * step.per_unit_time
 
 
 def _exact(values: Iterable[float]) -> str:
@@ -54,17 +58,18 @@ def _settings(fit: Fit, design: Design) -> Iterator[tuple[str, str]]:
     yield "Age classes", str(design.age_classes)
     used = (f"{k + 1} {sampling.covariates[k]} (mean {fit.covariate_means[k]:.6g})" for k in design.covariates_used)
     yield "Individual covariates", "; ".join(used)
-    yield "Conditioning", spec.conditioning
+    yield "Conditioning", spec.conditioning + ", and on the state at first capture" * (not spec.initial_term)
     yield "Link", "generalized logit" if spec.link == "logit" else spec.link
     yield "ĉ (c-hat)", _exact([fit.c_hat])
 
 
 def _step(step: StepDesign) -> Html:
     layout, own = step.layout, step.layout.step
-    kind = BLOCK_NAMES[own.block] + ", per unit of time" * own.per_unit_time
     sentence = tag("code", own.sentence.text.strip()) if layout.free.any() else "no free cell"
     cells = [[tag("td", cell, css="zero" * (cell == ZERO)) for cell in row] for row in own.pattern.rows]
-    return tag("div", tag("h4", own.name, " ", tag("small", kind)), tag("p", sentence), pattern_table(layout, cells))
+    return tag(
+        "div", tag("h4", own.name, " ", tag("small", step_kind(own))), tag("p", sentence), pattern_table(layout, cells)
+    )
 
 
 def _used(spec: ModelSpec) -> list[str]:

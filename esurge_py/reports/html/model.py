@@ -2,18 +2,21 @@
 
 from collections.abc import Iterator, Sequence
 from functools import partial
+from typing import Any
 
 from esurge_py.analysis.curves.model import model_curves
 from esurge_py.analysis.curves.series import joined
 from esurge_py.analysis.estimates import beta_table, deviation_table
+from esurge_py.analysis.intervals import interval_table
 from esurge_py.analysis.table import Table
 from esurge_py.data.histories import Histories
+from esurge_py.design.link.units import unit_notes
 from esurge_py.estimation.fit import Fit
 from esurge_py.estimation.inference import Estimates, Inference
 from esurge_py.project.names import unused
 from esurge_py.reports.html.beta_map import beta_map
 from esurge_py.reports.html.charts import MOST_PANELS, Chart, step_charts
-from esurge_py.reports.html.definition import BLOCK_NAMES, definition
+from esurge_py.reports.html.definition import definition, step_kind
 from esurge_py.reports.html.diagram import describe, draw_states, states_of
 from esurge_py.reports.html.figures import Drawing, render
 from esurge_py.reports.html.markup import Html, image, note, number, table, tag, together, warning_box
@@ -35,7 +38,7 @@ class ModelSection:
         steps = list(model_curves(self._inference, histories))
         others = [other for other in others if other.fit.name != fit.name and other.fit.data == fit.data]
         self.series = {step.view.step.name: step.series for step in steps}
-        self.charts = [chart for step in steps for chart in step_charts(self._inference, step, others) if chart.panels]
+        self.charts = [chart for step in steps for chart in step_charts(self._inference, step, others)]
         self._states = states_of(design)
 
     def drawings(self) -> dict[str, Drawing]:
@@ -50,9 +53,10 @@ class ModelSection:
         fit = self.fit
         summary = f"Deviance {fit.deviance:.3f}, rank {fit.rank}, QAICc {number(fit.qaicc())}, ĉ {fit.c_hat:g}."
         diagram = image(render(partial(draw_states, self._states), "svg")[0], "Diagram of the states and transitions")
+        rates = any(step.rate for step in fit.spec.steps)
         parts = {
             "Estimates": [note(" ".join(self._reading())), tag("div", *map(self._figure, self.charts), css="figures")],
-            "Probabilities": [self._probabilities()],
+            "Probabilities" + " and rates" * rates: [self._probabilities(), *self._over_intervals()],
             "Betas": self._betas(),
             "Where the betas act": [beta_map(self._design)],
             "Minima found": self._minima(),
@@ -88,8 +92,7 @@ class ModelSection:
             image(render(partial(draw, chart, [panel]), "svg")[0], joined(chart.step + subject, panel.title))
             for panel in chart.panels[:MOST_PANELS]
         ]
-        kind = BLOCK_NAMES[step.block] + ", per unit of time" * step.per_unit_time
-        caption = [tag("strong", chart.step), f" ({kind}){subject}. {chart.remark}"]
+        caption = [tag("strong", chart.step), f" ({step_kind(step)}){subject}. {chart.remark}"]
         if len(chart.panels) > MOST_PANELS:
             caption.append(f" The first {MOST_PANELS} of {len(chart.panels):,} panels.")
         return tag("figure", tag("figcaption", *caption), tag("div", *images, css="panels"))
@@ -102,8 +105,20 @@ class ModelSection:
             for series in own
             for entry in series.entries()
         ]
-        left_out = "Left out: * cells, cells fixed to 0 throughout, and first captures that are certain."
-        return together([table(("Step", "Cells", "Applies to", *_NUMBERS, "Status"), rows, _NUMBERS), note(left_out)])
+        left_out = (
+            "Left out: * cells, those fixed to 0 throughout or out of reach, and first captures that are certain."
+        )
+        notes = " ".join([left_out, *unit_notes(self._design, self.series)])
+        return together([table(("Step", "Cells", "Applies to", *_NUMBERS, "Status"), rows, _NUMBERS), note(notes)])
+
+    def _over_intervals(self) -> list[Html]:
+        words = ("step", "from_name", "to_name", "time_name", "age_name", "group_name")
+        rows = [
+            (*(row[key] for key in words), f"{row['interval']:g}", *_record_cells(row))
+            for row in interval_table(self._inference).records()
+        ]
+        header = ("Step", "From", "To", "First at", "Age", "Group", "Interval", *_NUMBERS, "Status")
+        return [tag("h4", "Probabilities over each interval"), table(header, rows, _NUMBERS)] if rows else []
 
     def _betas(self) -> list[Html]:
         parts = [_beta_table(beta_table(self._design, self._inference.betas()))]
@@ -132,6 +147,10 @@ def _cells(value: float | None, se: float | None, lower: float | None, upper: fl
     return [shown, "–", "–", tag("span", status, css="status" + " flag" * (status != "fixed"))]
 
 
+def _record_cells(row: dict[str, Any]) -> list[str]:
+    return _cells(row["estimate"], row["se"], row["lower"], row["upper"], row["status"])
+
+
 def _slot_cells(found: Estimates, slot: int) -> list[str]:
     status = found.status[slot]
     value = round(found.value[slot], 3) if status == "boundary" else found.value[slot]
@@ -141,7 +160,7 @@ def _slot_cells(found: Estimates, slot: int) -> list[str]:
 def _beta_table(betas: Table) -> Html:
     rows = []
     for row in betas.records():
-        cells = _cells(row["estimate"], row["se"], row["lower"], row["upper"], row["status"])
+        cells = _record_cells(row)
         if row.get("fixed_at") is not None:
             cells[-1] = f"fixed to probability {row['fixed_at']:g}"
         rows.append((str(row["index"]), row["step"], tag("code", row["name"]), *cells))

@@ -12,7 +12,7 @@ from esurge_py.reports.summary import data_text
 from esurge_py.version import __version__
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
-_NUMBERS = ("Rank", "Deviance", "QAIC", "QAICc", "ΔQAICc", "Weight", "ĉ", "Starts at best")
+_NUMBERS = ("Rank", "Deviance", "QAIC", "QAICc", "ΔQAICc", "Weight", "n", "ĉ", "Starts at best")
 _REFERENCES = (
     "Choquet, R., Rouan, L. & Pradel, R. (2009). Program E-SURGE: a software application for fitting multievent "
     "models. In D. L. Thomson et al. (eds), Modeling Demographic Processes in Marked Populations, 845–865. Springer.",
@@ -41,7 +41,7 @@ def page(
         warning_box(warnings),
         tag("h2", "Models"),
         _ranking(fits, anchors),
-        note(f"Rank is the number of estimable parameters. {choice}"),
+        note(f"Rank is the number of estimable parameters, and n the sample size of QAICc. {choice}"),
         *(section.html(anchors[section.fit.name]) for section in sections),
         _credits(),
     ]
@@ -59,7 +59,9 @@ def _ranking(fits: Sequence[Fit], anchors: dict[str, str]) -> Html:
         link = tag("a", name, href=f"#{anchors[name]}") if name in anchors else name
         starts = f"{row['starts_at_best']}/{row['starts']}"
         remarks = tag("span", text, css="flag") if (text := _remarks(by_name[name])) else ""
-        rows.append((link, str(row["rank"]), *criteria, delta, weight, f"{row['c_hat']:g}", starts, remarks))
+        rows.append(
+            (link, str(row["rank"]), *criteria, delta, weight, f"{row['n']:,.0f}", f"{row['c_hat']:g}", starts, remarks)
+        )
     return table(("Model", *_NUMBERS, "Remarks"), rows, _NUMBERS)
 
 

@@ -51,6 +51,10 @@ def _height(chart: Chart, panel: Panel) -> float:
     return 0.65 + 0.25 * bool(panel.title) + 0.2 * marked + len(panel.ticks) * (0.09 + 0.13 * lines)
 
 
+def _quantity(chart: Chart, width: int) -> str:
+    return wrapped(chart.step + ", per unit of time" * chart.rates, width, 1)
+
+
 def _row_label(text: str) -> str:
     return wrapped(text, 34, 3)
 
@@ -64,6 +68,9 @@ def _limits(chart: Chart) -> tuple[float, float]:
     shown = [found for panel in chart.panels for found in _estimates(panel)]
     values = np.concatenate([part for found in shown for part in (found.value, found.lower, found.upper)])
     low, high = np.nanmin(values), np.nanmax(values)
+    if chart.rates:  # which have no ceiling, so one wide interval may not set the scale
+        high = min(high, 4 * max(found.value.max() for found in shown)) or 1
+        return -0.03 * high, 1.08 * high
     if high - low > 0.6 or high - low < 1e-6 or (chart.kind == "constants" and high > 0.1 and low < 0.9):
         low, high = 0, 1
     margin = max(0.15 * (high - low), 0.1 * min(high, 1 - low))  # so that a slight change looks slight
@@ -94,7 +101,7 @@ def _constants(axes: Axes, chart: Chart, panel: Panel) -> None:
     line = panel.lines[0]
     _points(axes, line, line.x, 0, 5, sideways=True)
     axes.set_yticks(line.x, [_row_label(tick) for tick in panel.ticks])
-    axes.set(xlim=_limits(chart), ylim=(len(line.x) - 0.4, -0.6), xlabel=wrapped(chart.step, 40, 1))
+    axes.set(xlim=_limits(chart), ylim=(len(line.x) - 0.4, -0.6), xlabel=_quantity(chart, 40))
     axes.tick_params(axis="y", length=0)
     axes.grid(axis="x")
 
@@ -116,7 +123,7 @@ def _lines(axes: Axes, chart: Chart, panel: Panel, width: float) -> None:
         _points(axes, line, x, index, 4.2 if len(x) * count <= 8 * width else 2.8)
     if chart.kind == "levels":
         _level_ticks(axes, chart, panel.ticks, width)
-    axes.set(ylim=_limits(chart), xlabel=wrapped(chart.axis_title, 45, 1), ylabel=wrapped(chart.step, 28, 1))
+    axes.set(ylim=_limits(chart), xlabel=wrapped(chart.axis_title, 45, 1), ylabel=_quantity(chart, 28))
     axes.grid(axis="y")
 
 
