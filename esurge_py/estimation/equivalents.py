@@ -8,10 +8,11 @@ raised, and the rest fitted again, which is the first step of its profile.
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
-from esurge_py.design.arrays import Floats
+from esurge_py.design.arrays import Flags, Floats
 from esurge_py.design.link.units import typical_probabilities
 from esurge_py.estimation.boundaries import Boundary, Vanishing
 from esurge_py.estimation.constrained import Region, descend_within
@@ -27,6 +28,7 @@ _RAISED = (0.01, 0.05, 0.3)
 _ITERATIONS = 200
 _WEIGHT = 1e3  # of the penalty that holds a logarithm
 _FLAT_ERROR = 1e3  # the standard error assumed along a flat direction, in predicting what a descent can gain
+_EMPTY = 30.0  # a logit that leaves no animal in a state
 _FARTHEST = 150.0  # a logit that takes the mean animal to the boundary, and leaves products of probabilities above zero
 
 
@@ -39,9 +41,7 @@ def equivalent_points(problem: Problem, outcome: Outcome, shape: Shape) -> list[
     found = list(trials.along_null_space(walks))
     if problem.is_constrained:
         return found + list(trials.off_the_edges())
-    if trials.flat.size:
-        found += trials.off_the_boundary(found[0] if found else outcome.point)
-    return found
+    return [*found, *trials.off_the_boundary(found[0] if found else outcome.point), *trials.with_a_state_emptied()]
 
 
 class _Trials:
@@ -49,7 +49,7 @@ class _Trials:
         self._problem, self._point, self._shape = problem, outcome.point, shape
         self._objective = problem.objective(outcome.level)
         self._ceiling = outcome.point.value + _NO_COST + self._objective.noise(outcome.point.value)
-        self.flat = np.hstack([shape.outward, shape.null])
+        self._flat = np.hstack([shape.outward, shape.null])
 
     def _settled(self, position: Floats, penalty: Penalty | None = None) -> Point | None:
         """The nearby minimum under a penalty, if it has the fit's deviance."""
@@ -106,13 +106,45 @@ class _Trials:
                 shifts = np.column_stack([shifts, self._objective.basis @ (point.position - base.position)])
                 yield point
 
+    def with_a_state_emptied(self) -> Iterator[Point]:
+        """A probability that is free can be taken to 0, as a mixture's proportion can when its classes are equal.
+
+        If no animal then passes through some rows, what applies only to them is free too.
+        """
+        objective, coordinates, position = self._objective, self._problem.coordinates, self._point.position
+        links, free = self._problem.design.links, np.flatnonzero(np.square(self._shape.null).sum(axis=1) > 0.99)
+
+        def passed(position: Floats) -> Flags:
+            rows = np.abs(objective.likelihood.row_counts(objective.coefficients(position))) > _NO_COST
+            return np.isin(coordinates.predictors, links.predictor[rows[links.row] & links.open])
+
+        before = passed(position) if len(free) else None
+        for coordinate, side in product(free, (1, -1)):
+            moved = coordinates.moves[: len(coordinates.predictors), coordinate] != 0
+            if before is None or not before[moved].any():
+                continue
+            end = position.copy()
+            end[coordinate] = side * _EMPTY / objective.reach[coordinate]
+            if objective.value(end) > self._ceiling or (after := passed(end))[before].all():
+                continue
+            moves = coordinates.moves[np.tile(after, coordinates.features)]
+            squares, axes = np.linalg.eigh(moves.T @ moves)
+            axes = axes[:, squares < 1e-9]
+            shift = coordinates.clipped(end, np.where(end > 0, -1, 1) / objective.reach) - end
+            if (point := objective.at(end + axes @ (axes.T @ shift))).value <= self._ceiling:
+                yield point
+
     def _vanishing(self, point: Point) -> list[Vanishing]:
-        return list(Boundary(self._objective, point, self._problem.animals).vanishing(self.flat))
+        return (
+            list(Boundary(self._objective, point, self._problem.animals).vanishing(self._flat))
+            if self._flat.size
+            else []
+        )
 
     def _may_rise(self, found: Vanishing, base: Point) -> bool:
         """False if the Hessian shows that fitting the rest again could win back little of the cost."""
         trial = self._objective.at(found.raised(base.position, _RAISED[0]))
-        root = np.hstack([self._shape.root, _FLAT_ERROR * self.flat])
+        root = np.hstack([self._shape.root, _FLAT_ERROR * self._flat])
         slope, held = trial.gradient @ root, found.gradient @ self._objective.basis @ root
         slope -= held * (held @ slope) / (held @ held)
         return bool(slope @ slope / 2 >= (trial.value - self._ceiling) / 10)

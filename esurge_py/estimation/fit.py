@@ -106,6 +106,7 @@ class Fit(Struct, frozen=True, kw_only=True):
     start: tuple[float, ...]
     started_from: float | None = None  # the deviance of the model that `spec.start` names
     covariate_means: tuple[float, ...]
+    released: tuple[str, ...] = ()  # per group, "1" for each occasion on which animals enter, and else "0"
     search: Search
     redundancy: Redundancy
     curvature: Curvature | None

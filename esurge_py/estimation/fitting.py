@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import msgspec
+import numpy as np
 
 from esurge_py.data.histories import Histories
 from esurge_py.design.arrays import Floats
@@ -16,6 +17,7 @@ from esurge_py.design.build import build_design
 from esurge_py.design.feasibility import check_histories
 from esurge_py.design.link.probabilities import probabilities
 from esurge_py.design.model import Design
+from esurge_py.design.reach import released_cohorts
 from esurge_py.engine.quadrature import PLAIN
 from esurge_py.errors import FitError, InputError
 from esurge_py.estimation import starts
@@ -102,6 +104,7 @@ def _fit(problem: Problem, mapper: starts.Mapper, report: starts.Report | None) 
         statuses=beta_statuses(problem, outcome, shape, redundant, TRACE if equivalents is None else _MOVED),
         start=tuple(design.to_betas(start).tolist()),
         covariate_means=design.covariate_means,
+        released=tuple("".join(row) for row in np.where(released_cohorts(design, problem.histories), "1", "0")),
         search=search,
         redundancy=_redundancy(problem, rank, equivalents),
         curvature=saved_curvature(problem, outcome, shape, seconds) if shape and design.spec.options.hessian else None,

@@ -156,7 +156,7 @@ class Inference:
             loose = is_undetermined(variance, np.square(slopes @ self.flat.T).sum(axis=1), value * rest)
         else:
             variance = np.full(len(value), np.nan)
-            loose = (least < NEAR_BOUNDARY) & slopes[:, np.array(self.fit.statuses) == "boundary"].any(axis=1)
+            loose = (least < NEAR_BOUNDARY) & slopes[:, np.array(self.fit.statuses) != "ok"].any(axis=1)
         loose |= least < 1e-7 if design.spec.link == "identity" else np.minimum(value, rest) < 1e-100
         status = np.where(loose, np.where(least < NEAR_BOUNDARY, "boundary", "not estimable"), "ok").astype(object)
         status[self._redundant(typical, features)] = "not estimable"
@@ -183,7 +183,8 @@ class Inference:
     @cached_property
     def reachable(self) -> Flags:
         """The slots that some animal can reach."""
-        return reachable_slots(self.design)
+        released = np.array([list(row) for row in self.fit.released]) == "1" if self.fit.released else None
+        return reachable_slots(self.design, released)
 
     def chosen_covariates(self) -> list[dict[str, float]]:
         """Each combination of the values under `at` that matters to this model, by covariate name."""

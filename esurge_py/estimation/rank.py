@@ -27,7 +27,8 @@ def numerical_rank(problem: Problem, position: Floats) -> Rank:
     random = np.random.default_rng(0)
     for _ in range(_POINTS if count else 0):
         if problem.is_constrained:
-            point = Region(objective).inside(position + coordinates.scatter(random, 0.2), share=0.7)
+            moderate = np.clip(coordinates.moves @ position, -1, 1) @ coordinates.moves  # binds only per unit of time
+            point = Region(objective).inside(moderate + coordinates.scatter(random, 0.2), share=0.7)
         else:
             point = coordinates.clipped(position, coordinates.scatter(random, 0.4))
         scores = objective.likelihood.sketch(coordinates.coefficients(point), count + 10, random)
