@@ -54,9 +54,6 @@ def is_undetermined(variance: Floats, left_out: Floats, unit: Floats | float) ->
     return left_out > np.maximum(0.05 * variance, 1e-4 * np.square(unit))
 
 
-is_swamped = is_undetermined
-
-
 def logit_interval(value: Floats, complement: Floats, se: Floats) -> tuple[Floats, Floats]:
     """The 95% interval of a probability, built on its plain logit; with a complement of 1, of a rate, on its log."""
     with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
@@ -160,7 +157,9 @@ class Inference:
         loose |= least < 1e-7 if design.spec.link == "identity" else np.minimum(value, rest) < 1e-100
         status = np.where(loose, np.where(least < NEAR_BOUNDARY, "boundary", "not estimable"), "ok").astype(object)
         status[self._redundant(typical, features)] = "not estimable"
-        status[~jacobian(design, 0 * self.coefficients, features)[:, free].any(axis=1)] = "fixed"
+        if (still := ~slopes.any(axis=1) & links.open).any():  # fixed by its betas, or so extreme as to underflow
+            still &= ~jacobian(design, 0 * self.coefficients, features)[:, free].any(axis=1)
+        status[still | ~links.open] = "fixed"
         se = np.where(status == "fixed", 0, np.where(status == "ok", np.sqrt(variance), np.nan))
         return Estimates(value, se, *logit_interval(value, rest, se), status)
 

@@ -20,11 +20,10 @@ _MEMORY = 60
 _LONGEST_STEP = 4.0  # on the link scale
 _STALE = 1.5  # a move on the link scale after which the preconditioner is made again
 _DAMPING = 0.3  # of the gradient; keeps the steps within a few link units where the information is nil
-_LEAST_CURVATURE = 1e-9
-_ALLOWANCE = 20
-_CYCLE = 3
-_PER = 4
-_OVERREACH = 0.25
+_LEAST_CURVATURE = 1e-9  # keeps the preconditioner finite where the gradient is nil too
+_ALLOWANCE = 20  # iterations before the first Hessian, plus one for every two coordinates
+_CYCLE = 3  # iterations between Hessians, plus one for every four coordinates: about what a Hessian costs
+_OVERREACH = 0.25  # the share of a proposed step that is within the longest
 _PATIENCE = 12  # iterations that gain nothing, as when the gradient is down to its rounding error
 _OUT_OF_REACH = 1e-2  # a predicted gain, as a share of what a target still lacks
 
@@ -96,7 +95,7 @@ class _ByHessian:
     """Likewise. The eigenvalues lose their signs, so that a step leads away from a saddle."""
 
     def __init__(self, point: Point, eigenvalues: Floats, axes: Floats) -> None:
-        self._until, eigenvalues = point.iterations + _CYCLE + len(axes) // _PER, np.abs(eigenvalues)
+        self._until, eigenvalues = point.iterations + _CYCLE + len(axes) // 4, np.abs(eigenvalues)
         self.weights = 1 / (1 + np.square(axes) @ eigenvalues)
         self.root = axes / np.sqrt(eigenvalues + _DAMPING * np.abs(point.gradient @ axes) + _LEAST_CURVATURE)
 
@@ -123,7 +122,6 @@ def minimise(
     if isinstance(guess, np.ndarray):
         scaling = _ByHessian(point, *np.linalg.eigh(guess))
     noise, least_residual, idle = objective.noise(point.value), math.inf, 0
-    # A Hessian is taken once the iterations have cost as much as a few would.
     allowance = _ALLOWANCE + len(point.position) // 2
     while point.iterations < budget and idle < _PATIENCE and point.gradient.any():
         if spectra and point.iterations >= allowance:

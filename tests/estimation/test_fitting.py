@@ -329,3 +329,15 @@ def test_a_mixture_whose_classes_coincide_is_pointed_out():
     fit = fit_model(spec, histories(spec, ["1000", "1100", "1110", "1111"], [20, 30, 30, 20]))
     assert (fit.statuses[0], fit.rank) == ("not estimable", 3)
     assert "hidden classes coincide" in fit.warnings[-1]
+
+
+def test_a_search_takes_one_hessian_and_reports_every_iteration(monkeypatch):
+    rows, gradients, reports = [], Likelihood.gradients, []
+    monkeypatch.setattr(Likelihood, "gradients", lambda *given: rows.append(len(given[2])) or gradients(*given))
+    spec = model(occasions=12, groups=4, phi="t.g", p="firste+nexte.g")
+    fit = fit_model(spec, simulated(spec, 20_000, 0.7, 0.6, groups=np.arange(20_000) % 4), progress=reports.append)
+    assert (fit.search.starts_at_best, rows) == (8, [fit.rank + 1])
+    first = [report for report in reports if (report.stage, report.start) == ("search", 1)]
+    assert {report.iteration for report in first} == set(range(1, first[-1].iteration + 1))
+    assert first[0].deviance > first[-1].deviance == pytest.approx(fit.deviance, abs=1e-3)
+    assert {report.start for report in reports} == set(range(1, 9)) and reports[-1].stage == "rank"

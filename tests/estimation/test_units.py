@@ -22,7 +22,7 @@ def timed(unit, link):
     """Three groups: an ordinary one, one in which all survive, and one that is never seen again."""
     sampling, options = {"intervals": tuple(YEARS * unit)}, {"link": link.replace("rate", "logit")}
     steps = (CJS[0], ("transition", "phi", "* m; - *"), CJS[2]) if link == "rate" else CJS
-    spec = model(steps, 5, 3, phi="g", per_unit_time=["phi"] * (link != "rate"), sampling=sampling, spec=options)
+    spec = model(steps, 5, 3, phi="g", per_unit_time=["phi"], sampling=sampling, spec=options)
     spec = replace(spec, steps=tuple(replace(s, rate=link == "rate" and s.name == "phi") for s in spec.steps))
     ordinary = cjs_events(np.random.default_rng(1), 80, 5, 0.7**YEARS, 0.6)
     events = np.vstack([ordinary, np.tile([1, 0, 1, 0, 1], (4, 1)), np.tile([1, 0, 0, 0, 0], (4, 1))])
