@@ -43,7 +43,8 @@ class Study:
         steps = [step for block in BLOCKS for step in tables[block]]
         if "intervals" not in tables["data"] and (timed := [step for step in steps if step["name"] == "phi"]):
             timed[0]["per_unit_time"] = True
-            tables["data"]["intervals"] = [1 + 0.5 * (time % 3 == 1) for time in range(self.occasions - 1)]
+            count = len(tables["data"].get("seasons", range(self.occasions))) - 1
+            tables["data"]["intervals"] = [1 + 0.5 * (time % 3 == 1) for time in range(count)]
         # Effects on the logit of a probability per unit of time would mean something else in another unit.
         self.step = [step for step in steps if _is_estimated(step) and not _is_timed(step)][-1]
         for model in tables["model"]:
@@ -59,8 +60,10 @@ class Study:
         data, groups = tables["data"], ["nowhere"] * variant.empty_group + GROUPS[:: -1 if variant.swap_groups else 1]
         data |= {"file": "data.inp", "groups": groups, "covariates": ["mass"]}
         data["occasions"] += variant.empty_occasion
+        if "seasons" in data:
+            data["seasons"][-1] += variant.empty_occasion
         if "intervals" in data:
-            lengths = data["intervals"] + [1] * variant.empty_occasion
+            lengths = data["intervals"] + [1] * (variant.empty_occasion and "seasons" not in data)
             data["intervals"] = [length * variant.time_unit for length in lengths]
         for model in tables["model"] if variant.intercepts else ():
             for step in filter(_is_estimated, tables["initial"] + tables["transition"]):

@@ -121,7 +121,7 @@ def test_estimates_depend_on_no_order_unit_or_parametrisation(numbers, template,
     assert_same(numbers(template, variant, estimates), numbers(template, Variant(), estimates))
 
 
-@pytest.mark.parametrize("template", [name for name in ("cjs", "occupancy", "closed") if name in TEMPLATES])
+@pytest.mark.parametrize("template", ["cjs", "occupancy", "closed"])
 @settings(max_examples=2, **SEEDED)
 @example(variant=Variant(1, True, time_unit=365, covariate_unit=1e3, covariate_origin=2000))
 @given(variant=variants(ROWS_AND_UNITS))
