@@ -19,7 +19,12 @@ from esurge_py.esurge_formats import shortcuts
 from tests.support.plans import fitted_plan, plan
 
 CASES = {}
-OTHER_WORDS = {"DEFINITION_BYTES": "too many bytes", "PACKING_RATIO": "unpacked", "ANIMALS_PER_ROW": "700"}
+OTHER_WORDS = {
+    "DEFINITION_BYTES": "too many bytes",
+    "PACKING_RATIO": "unpacked",
+    "ANIMALS_PER_ROW": "700",
+    "EVENTS": "too many different codes",
+}
 BIRDS = "ch,site\n1101,a\n1010,b\n0111,c\n0110,a\n0011,b\n"
 MOVES = "ch\n1201\n2030\n0312\n3110\n"
 

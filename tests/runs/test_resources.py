@@ -132,3 +132,14 @@ def test_a_cache_that_cannot_be_written_stops_nothing(kernel, monkeypatch, caplo
 
     monkeypatch.setattr(atomic.Path, "write_bytes", full)
     assert [kernel(), kernel()] == [True, True] and "cannot be kept" in caplog.text
+
+
+def test_saved_replicates_are_done_again_by_force_and_by_another_version(tmp_path, monkeypatch):
+    def reused(force=False):
+        with Runner(tmp_path, RunOptions(force=force), 0) as runner:
+            runner.run("", Doubling(), [1, 2], int)
+        return runner.reused
+
+    assert [reused(), reused(), reused(force=True)] == [0, 2, 0]
+    monkeypatch.setattr("esurge_py.runs.fingerprint.__version__", "99.0")
+    assert reused() == 0

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import openpyxl
 import pytest
+import xlrd
 from msgspec.structs import replace
 
 import esurge_py
@@ -324,3 +325,36 @@ def test_simulate_never_replaces_real_data(tmp_path, esurge):
     result = esurge("simulate", project, "--force", "--out", project / "birds.inp")
     assert result.exit_code == 2 and "would be overwritten" in result.stderr
     assert (project / "birds.inp").read_bytes() == real
+
+
+@pytest.mark.parametrize("less", [{"hessian": False}, {"max_iterations": 1}])
+def test_a_lesser_fit_does_not_answer_for_a_full_one(project, less):
+    esurge_py.fit(project, model="sex", force=True, **less)
+    assert esurge_py.fit(project).reused == ("constant",)
+
+
+def test_the_table_leaves_out_a_fit_whose_c_hat_has_changed(project):
+    results = esurge_py.fit(write_cjs(project, TWO.replace("[fit]", "[fit]\nc_hat = 2.0")), model="sex")
+    assert results.table["model"] == ["sex"]
+
+
+def test_a_new_model_does_not_take_the_name_of_a_copy(project):
+    kept = shutil.copy(project / "results" / "sex.json", project / "results" / "best.json")
+    before = kept.read_bytes()
+    assert len(esurge_py.fit(write_cjs(project, TWO + model_tables(best="t"))).table) == 3
+    assert kept.read_bytes() == before
+
+
+def test_no_file_of_an_earlier_fit_stays_behind(project, monkeypatch):
+    def xls_deviance():
+        sheet = xlrd.open_workbook(project / "results" / "sex.xls").sheet_by_name("Deviance")
+        return next(row[1].value for row in sheet.get_rows() if row[0].value.startswith("dev("))
+
+    results = esurge_py.fit(project, xls=True)
+    assert len(results.reused) == 2 and xls_deviance() == results["sex"]["deviance"]
+    with monkeypatch.context() as patch:
+        patch.setattr("esurge_py.reports.parameter_sheets.SHEET_PARAMETERS", 3)
+        esurge_py.fit(project, model="sex", force=True)
+    assert (project / "results" / "sex-parameters.csv").exists()
+    assert esurge_py.fit(write_cjs(project, CHANGED))["sex"]["deviance"] == xls_deviance()
+    assert not (project / "results" / "sex-parameters.csv").exists()
