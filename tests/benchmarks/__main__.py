@@ -10,7 +10,7 @@ from pathlib import Path
 import click
 
 import esurge_py
-from tests.benchmarks import gull, heavy, peer, scale, trust
+from tests.benchmarks import calibration, gull, heavy, peer, rates, scale, trust
 from tests.benchmarks.measuring import Bench, SkipError
 
 PARTS = {
@@ -30,6 +30,10 @@ PARTS = {
     "compile": scale.compilation,
     "minima": trust.local_minima,
     "coverage": trust.coverage,
+    "rates": rates.coverage,
+    "calibration": calibration.tests_and_intervals,
+    "c-hat": calibration.c_hat,
+    "abundance": calibration.abundance,
 }
 
 
