@@ -101,4 +101,4 @@ def fit_afresh(spec, histories):
 def line(measure, figure, detail, at_least=None, at_most=None):
     short = (at_least is not None and figure < at_least) or (at_most is not None and figure > at_most)
     goal = f"  (>= {at_least})" if at_least is not None else f"  (<= {at_most})" if at_most is not None else ""
-    print(f"{measure}: {figure:.4g}{goal}{'  FALLS SHORT' * short}\n    {detail}", flush=True)
+    print(f"{measure}: {figure:.4g}{goal}{'  FALLS SHORT' if short else ''}\n    {detail}", flush=True)
