@@ -1,5 +1,6 @@
 """Look at a project's models without fitting them."""
 
+import textwrap
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,6 +15,7 @@ from esurge_py.design.feasibility import check_histories
 from esurge_py.design.model import Design
 from esurge_py.estimation.fit import DataSummary
 from esurge_py.files import ownership
+from esurge_py.reports.beta_map import LEGEND
 from esurge_py.reports.json_document import data_record, unfitted_record
 from esurge_py.reports.matrices import matrix_table
 from esurge_py.reports.saved import RESULTS_FOLDER, file_stems
@@ -45,7 +47,7 @@ class CheckResults:
 
     def __repr__(self) -> str:
         data = data_text(self._title, self._designs[0].spec.sampling, self._data, self._reading)
-        parts = [data, *map(design_text, self._designs)]
+        parts = [data, *map(design_text, self._designs), textwrap.fill(LEGEND, 110)]
         return "\n\n".join(parts + ["\n".join(f"Wrote {path}" for path in self.files)] * bool(self.files))
 
 

@@ -6,16 +6,21 @@ from typing import Any
 import numpy as np
 
 from esurge_py.analysis.estimates import beta_table, deviation_table, reduced_table, starting_estimates
+from esurge_py.analysis.intervals import interval_table
+from esurge_py.analysis.multimodel.ranking import RANKING
 from esurge_py.analysis.table import Table
 from esurge_py.data.histories import Statement
+from esurge_py.design.link.units import unit_notes
 from esurge_py.design.model import Design
 from esurge_py.design.parameters import beta_cells
 from esurge_py.estimation.fit import DataSummary, Search
 from esurge_py.estimation.inference import Estimates, Inference
 from esurge_py.project.spec import Sampling
+from esurge_py.reports.beta_map import maps_text
 from esurge_py.reports.terminal import table_text
 
 _MOST_ROWS = 150
+_INTERVAL = {"length": "interval"}
 _REST = ", in the workbook"
 
 
@@ -47,7 +52,7 @@ def with_remarks(table: Table, remarks: dict[str, dict[str, str]]) -> Table:
 
 
 def ranking_text(table: Table) -> str:
-    columns = {name: table[name] for name in ("model", "rank", "deviance", "qaic", "qaicc", "delta", "weight")}
+    columns = {name: table[name] for name in RANKING}
     columns["best/starts"] = [f"{row['starts_at_best']}/{row['starts']}" for row in table.records()]
     columns["remarks"] = [", ".join(_remarks(row)) for row in table.records()]
     return table_text(Table.of(columns))
@@ -84,17 +89,19 @@ def _estimates(table: Table, labels: dict[str, str]) -> str:
     return table_text(Table.of(columns | {"status": _flags(table["status"])}), _MOST_ROWS, _REST)
 
 
-def _probabilities(design: Design, slots: Estimates) -> str:
+def _cell_labels(design: Design) -> dict[str, str]:
     labels = {"step": "step", "from": "from_name", "to": "to_name", "time": "time", "age": "age"}
-    if len(design.spec.sampling.groups) > 1:
-        labels["group"] = "group_name"
+    return labels | ({"group": "group_name"} if len(design.spec.sampling.groups) > 1 else {})
+
+
+def _probabilities(design: Design, slots: Estimates) -> str:
     # A row stands for every cell that shares its value, and "female" would read as "females only".
     table = reduced_table(design, slots)
     columns = {name: table[name] for name in table.columns}
     for axis, name in enumerate(("group_name", "age", "time")):
         varied = {step.name for step in design.steps if step.varies[axis]}
         columns[name] = [own if step in varied else "all" for step, own in zip(table["step"], table[name], strict=True)]
-    return _estimates(Table.of(columns), labels)
+    return _estimates(Table.of(columns), _cell_labels(design))
 
 
 def fit_text(inference: Inference) -> str:
@@ -108,6 +115,9 @@ def fit_text(inference: Inference) -> str:
     parts.append(
         f"Probabilities{', with ' * bool(where)}{', '.join(where)}\n{_probabilities(design, inference.reported)}"
     )
+    parts[-1] = "\n".join([parts[-1], *unit_notes(design, [step.name for step in design.steps])])
+    if len(intervals := interval_table(inference)):
+        parts.append(f"Probabilities over each interval\n{_estimates(intervals, _cell_labels(design) | _INTERVAL)}")
     for values in inference.chosen_covariates():
         at = ", ".join(f"{name} = {value:g}" for name, value in values.items())
         slots = inference.slots(inference.covariates_at(values))
@@ -123,14 +133,15 @@ def fit_text(inference: Inference) -> str:
 
 def design_text(design: Design) -> str:
     betas = beta_table(design, starting_estimates(design)[0])
-    counts, first = beta_cells(design)
+    counts = beta_cells(design)[0]
     fixed = [
         "" if not row["fixed"] else f"to {row['fixed_at']:g}" if row["fixed_at"] is not None
         else "by phrase" if row["estimate"] is None else f"to real({row['estimate']:g})"
         for row in betas.records()
     ]  # fmt: skip
     columns = {"beta": betas["index"], "step": betas["step"], "name": betas["name"], "fixed": fixed}
-    table = Table.of(columns | {"cells": counts, "first cell": first})
+    table = Table.of(columns | {"cells": counts})
     heading = f"Model {design.spec.name}: {len(design.betas)} betas, {int(design.free.sum())} of them free"
     sentences = [f"  {step.name}: {' '.join(step.sentence.text.split())}" for step in design.spec.steps]
-    return "\n".join([heading, *sentences, *(f"Note: {note}." for note in design.notes), "", table_text(table)])
+    head = "\n".join([heading, *sentences, *(f"Note: {note}." for note in design.notes)])
+    return "\n\n".join(filter(None, [head, table_text(table), maps_text(design)]))
