@@ -1,7 +1,6 @@
 """Keep users' text as text in CSV files and workbooks, where `=1+1` would otherwise be run."""
 
 import re
-from typing import Any
 
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 _NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
@@ -22,18 +21,3 @@ def from_csv_text(cell: str) -> str:
 def workbook_text(text: str) -> str:
     """`text` within what a workbook cell can hold."""
     return _NOT_IN_XML.sub("\ufffd", text)[:_CELL_CHARACTERS]
-
-
-def workbook_cell(sheet: Any, value: Any) -> Any:
-    """What to put in a row for openpyxl's `sheet.append`, so that a string stays a string."""
-    if not isinstance(value, str):
-        return value
-    text = workbook_text(value)
-    if not text.startswith(("=", "#")):  # openpyxl takes these for formulas and error values
-        return text
-    from openpyxl.cell import WriteOnlyCell
-
-    cell = WriteOnlyCell(sheet, text)
-    cell.data_type = "s"
-    cell.quotePrefix = True
-    return cell

@@ -22,7 +22,7 @@ MISSING = frozenset({"", ".", "-", "?", "na", "n/a", "#n/a", "nan", "null"})
 _SAMPLE_LINES = 200
 _SAMPLE_CHARACTERS = 20_000
 _BLOCK = 1 << 20
-_DECLARED = re.compile(r'\s*"?sep=(.)"?[,;\t ]*$', re.IGNORECASE | re.MULTILINE)
+_DECLARED = re.compile(r'\s*"?sep=([^"\n])"?[,;\t ]*$', re.IGNORECASE | re.MULTILINE)
 _ENCLOSED = re.compile(r'"[^"]*"|\([^()]*\)')
 _COMMENT_LINE = re.compile(r"^[ \t]*#.*", re.MULTILINE)
 _NUMBER = re.compile(r"[+-]?([0-9]+([.,][0-9]*)?|[.,][0-9]+)([eE][+-]?[0-9]+)?")
@@ -128,11 +128,15 @@ def cell_place(file: str, line: int, cells: Iterable[str], column: int | None = 
 
 def text_lines(text: str) -> Iterator[str]:
     """The lines, without ever holding all those of a large file."""
+    return chain.from_iterable(_blocks(text))
+
+
+def _blocks(text: str) -> Iterator[list[str]]:
     start = 0
     while (end := text.find("\n", start + _BLOCK)) >= 0:
-        yield from text[start:end].split("\n")
+        yield text[start:end].split("\n")
         start = end + 1
-    yield from text[start:].split("\n")
+    yield text[start:].split("\n")
 
 
 def find_delimiter(text: str) -> tuple[str, str | None]:
@@ -162,20 +166,24 @@ def delimited_rows(text: str, delimiter: str, file: str) -> Iterator[tuple[int, 
 
     def lines() -> Iterator[str]:
         nonlocal ended
-        yield from (line + "\n" for line in text_lines(text)) if '"' in text else text_lines(text)
+        yield from (line + "\n" for line in text_lines(text))
         ended = True
 
     line = 1
     remedy = "Close or remove the quote, and check that the file is a table."
+    quoted = '"' in text
+    reader = csv.reader(lines() if quoted else text_lines(text), delimiter=delimiter, skipinitialspace=True)
     try:
-        reader = csv.reader(lines(), delimiter=delimiter, skipinitialspace=True)
+        if not quoted:  # a row is then a line, which is far quicker
+            yield from enumerate(reader, 1)
         for cells in reader:
             if ended:  # the csv module accepts this, and every later row would vanish into one cell
                 raise InputError("a quote is opened and never closed", remedy, Place(file, line))
             yield line, cells
             line = reader.line_num + 1
     except (csv.Error, ValueError):
-        raise InputError("a cell is too long, or a quote is not closed", remedy, Place(file, line)) from None
+        place = Place(file, line if quoted else reader.line_num)
+        raise InputError("a cell is too long, or a quote is not closed", remedy, place) from None
 
 
 def parse_number(text: str, decimal_comma: bool = False) -> float | None:

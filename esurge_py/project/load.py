@@ -22,7 +22,6 @@ from esurge_py.project.sampling import (
     read_data,
 )
 from esurge_py.project.schema import ModelTable
-from esurge_py.project.simulation import Simulation, read_simulation
 from esurge_py.project.spec import ModelSpec
 from esurge_py.project.structure import Structures
 
@@ -58,13 +57,6 @@ def load_project(path: Path | str, *, data: Path | None = None, models: Path | N
     `data` takes the place of its data file, and the model list `models` that of its [[model]] tables.
     """
     return _load(Context(_project_file(Path(path))), data, models)
-
-
-def load_simulation(path: Path | str) -> tuple[Project, Simulation]:
-    """A project and its [simulate] table. The data file is left unread if the project file says all that is needed."""
-    context = Context(_project_file(Path(path)))
-    project = _load(context, None, None, planned=is_planned(context))
-    return project, read_simulation(context, project.models)
 
 
 def load_planned(path: Path | str) -> tuple[Project, Context]:

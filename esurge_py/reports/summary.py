@@ -20,7 +20,6 @@ from esurge_py.reports.beta_map import maps_text
 from esurge_py.reports.terminal import table_text
 
 _MOST_ROWS = 150
-_INTERVAL = {"length": "interval"}
 _REST = ", in the workbook"
 
 
@@ -89,19 +88,19 @@ def _estimates(table: Table, labels: dict[str, str]) -> str:
     return table_text(Table.of(columns | {"status": _flags(table["status"])}), _MOST_ROWS, _REST)
 
 
-def _cell_labels(design: Design) -> dict[str, str]:
-    labels = {"step": "step", "from": "from_name", "to": "to_name", "time": "time", "age": "age"}
-    return labels | ({"group": "group_name"} if len(design.spec.sampling.groups) > 1 else {})
+def _probabilities(inference: Inference, slots: Estimates) -> str:
+    table = reduced_table(inference.design, slots, inference.reachable)
+    rows = tuple(row for row, reachable in zip(table.rows, table["reachable"], strict=True) if reachable)
+    text = _estimates(Table(table.columns, rows), {"step": "step", "cells": "cells", "applies to": "applies_to"})
+    return text + f"\n{len(table) - len(rows)} more are left out, since no animal can reach them." * (
+        len(rows) < len(table)
+    )
 
 
-def _probabilities(design: Design, slots: Estimates) -> str:
-    # A row stands for every cell that shares its value, and "female" would read as "females only".
-    table = reduced_table(design, slots)
-    columns = {name: table[name] for name in table.columns}
-    for axis, name in enumerate(("group_name", "age", "time")):
-        varied = {step.name for step in design.steps if step.varies[axis]}
-        columns[name] = [own if step in varied else "all" for step, own in zip(table["step"], table[name], strict=True)]
-    return _estimates(Table.of(columns), _cell_labels(design))
+def _over_intervals(table: Table, design: Design) -> str:
+    labels = {"step": "step", "from": "from_name", "to": "to_name", "time": "time_name", "age": "age_name"}
+    labels |= {"group": "group_name"} if len(design.spec.sampling.groups) > 1 else {}
+    return _estimates(table, labels | {"length": "interval"})
 
 
 def fit_text(inference: Inference) -> str:
@@ -113,15 +112,15 @@ def fit_text(inference: Inference) -> str:
     where = [f"{names[k]} = {fit.covariate_means[k]:.6g} (its mean)" for k in design.covariates_used]
     where += ["random effects at 0"] * bool(design.random.any())
     parts.append(
-        f"Probabilities{', with ' * bool(where)}{', '.join(where)}\n{_probabilities(design, inference.reported)}"
+        f"Probabilities{', with ' * bool(where)}{', '.join(where)}\n{_probabilities(inference, inference.reported)}"
     )
     parts[-1] = "\n".join([parts[-1], *unit_notes(design, [step.name for step in design.steps])])
     if len(intervals := interval_table(inference)):
-        parts.append(f"Probabilities over each interval\n{_estimates(intervals, _cell_labels(design) | _INTERVAL)}")
+        parts.append(f"Probabilities over each interval\n{_over_intervals(intervals, design)}")
     for values in inference.chosen_covariates():
         at = ", ".join(f"{name} = {value:g}" for name, value in values.items())
         slots = inference.slots(inference.covariates_at(values))
-        parts.append(f"Probabilities, with {at}\n{_probabilities(design, slots)}")
+        parts.append(f"Probabilities, with {at}\n{_probabilities(inference, slots)}")
     if where or (np.abs(design.terms.value) != 1).any():  # slopes are read on the link scale
         parts.append(f"Betas\n{_estimates(beta_table(design, inference.betas()), labels)}")
     if design.random.any():

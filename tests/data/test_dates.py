@@ -74,6 +74,7 @@ def test_a_season_that_the_new_year_cuts(read):
         (("2015-04-25", "2026-04-25"), {"period": "day"}, "too many occasions"),
         (("2015-04-25", "2016-04-25"), {"period": "year", "season_start": 13}, "cannot be 13"),
         (("2015-04-25", "2016-04-25"), {"period": "month", "season_start": 3}, "when a year begins"),
+        (("25/04/2015", *(f"2015-0{n}-04" for n in range(1, 6))), {"period": "month"}, "line 3: .* swapped"),
         (("wet", "dry"), {}, r'occasions = \["dry", "wet"\]'),
         (("wet", "drry"), {"occasions": ("wet", "dry")}, "(?s)line 3: .*Did you mean 'dry'"),
     ],

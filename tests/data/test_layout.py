@@ -61,6 +61,12 @@ def test_several_possible_counts_are_refused_and_the_remedy_works(read):
     assert read(text, count="").individuals == 7
 
 
+def test_an_age_among_other_columns_only_gets_a_warning(read):
+    histories = read("ch,edad,peso\n10010011,2,9.5\n01100010,7,8.1\n00101101,3,7.7\n", events=2)
+    assert histories.individuals == 3
+    assert 'set count = "edad"' in histories.warnings[0]
+
+
 def test_a_few_long_histories_may_differ_by_chance(read):
     with pytest.raises(InputError, match='"edad" may be numbers of animals'):
         read("ch,edad\n10010011,1\n01100010,7\n00101101,3\n", events=2)

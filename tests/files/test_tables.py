@@ -5,7 +5,7 @@ import openpyxl
 import pytest
 
 from esurge_py.errors import InputError
-from esurge_py.files.cells import csv_text, from_csv_text, workbook_cell
+from esurge_py.files.cells import csv_text, from_csv_text
 from esurge_py.files.tables import parse_number, read_table
 
 ROWS = [("model", "phi", "p"), ("a", "f(1;2, 3)"), ("b", "", "t(1,2)")]
@@ -15,7 +15,7 @@ SHEET = "xl/worksheets/sheet1.xml"
 def saved_workbook(path, rows=ROWS):
     book = openpyxl.Workbook()
     for row in rows:
-        book.active.append([workbook_cell(book.active, value) for value in row])
+        book.active.append(row)
     book.create_sheet("Rain").append([1.5, 2.0, True])
     book.save(path)
     return path

@@ -13,6 +13,7 @@ from esurge_py.files.tables import text_lines
 from esurge_py.files.text import plain
 
 _RECORD = re.compile(r"[0-9A-Za-z.+]+(\s+[-+]?[0-9.][-+0-9.,eE]*)+\s*")
+_PIECE = re.compile(r"(?!.*[a-z]{4})[0-9A-Za-z.+]*+[-+0-9.,eE\s]*;?")  # of a record; no word, as a table has
 _HEADING = re.compile(
     r"(recovery\s+matrix|known\s+fate|nest\s+survival|unmarked\s+seen|marked\s+unidentified|known\s+marks)"
     r"(\s+group\s*=\s*[0-9]+)?[ \t]*;"
@@ -67,8 +68,7 @@ def looks_like_mark(lines: list[str]) -> bool:
     )
     # A record that wraps can end with a lone number, or with the semicolon alone.
     wrapped = len(lines) >= 2 * len(ending) and all(line.index(";") == len(line) - 1 for line in ending)
-    pieces = (plain(line).rstrip(";") for line in lines[len(lines) // 2 :])
-    wrapped = wrapped and all(_RECORD.fullmatch(f"0 {piece} 0") or _RECORD.fullmatch(f"{piece} 0") for piece in pieces)
+    wrapped = wrapped and all(_PIECE.fullmatch(plain(line)) for line in lines[len(lines) // 2 :])
     return 2 * whole > len(ending) or (wrapped and len(ending) > 1)
 
 

@@ -18,6 +18,9 @@ _CATEGORIES = 12  # combinations of sex, age and so on by which a summary may be
 # Animals would share a history by chance in this many pairs, even if all histories were equally likely.
 # The probability that none does is then under exp(-3), or 5%; with real histories it is far less.
 _EXPECTED_TWINS = 3
+_TAG = 100_000  # numbers that are all so large are rings or transponders
+_SKEW = 3  # the largest count over the median
+_COLUMNS = 200  # each is compared with all the others
 _VALUES = 2000  # enough to see how widely a column varies
 
 
@@ -31,7 +34,7 @@ def count_columns(layout: Layout, grid: Grid) -> list[int]:
     groups = options.listed("groups")
     if len(groups) > 1 and not layout.groups and all(map(header.called, groups)):
         return list(map(header.find, groups))
-    numeric = [c for c in layout.spare() if content.holds_numbers(grid.columns[c])]
+    numeric = [c for c in layout.spare() if content.holds_numbers(grid.columns[c])][:_COLUMNS]
     whole = [c for c in numeric if content.holds_numbers(grid.columns[c], whole=True)]
     if likely := [c for c in whole if bare(header.name(c)) in _LIKELY_NAMES]:
         if not header.candidates("animal"):
@@ -46,7 +49,10 @@ def _by_content(layout: Layout, grid: Grid, numeric: list[int], whole: list[int]
     twins = {column: _missing_twins(layout, grid, column) for column in numeric}
     sure = [column for column in numeric if twins[column] >= _EXPECTED_TWINS]
     varied = [column for column in numeric if column in whole and _varies_like_counts(grid.columns[column])]
-    likely = [column for column in varied if column in sure or (twins[column] and anonymous)]
+    # Long histories can all differ by chance, so there it takes more: no other column, or a few very large numbers.
+    alone = set(layout.spare()) <= set(varied) and not layout.covariates
+    possibly = [c for c in varied if twins[c] and anonymous and (alone or _is_skewed(grid.columns[c]))]
+    likely = [column for column in varied if column in sure or column in possibly]
     if len(likely) == 1 and likely[0] in sure and anonymous:
         return [_announced(layout, likely[0])]
     if doubtful := likely or [column for column in sure if column in whole]:
@@ -68,7 +74,12 @@ def _sizes(column: Column) -> list[float]:
 
 def _may_count(layout: Layout, grid: Grid, column: int) -> bool:
     cells, reading = grid.columns[column], layout.header.reading
-    if max(_sizes(cells)) <= 1 or content.is_row_numbers(cells) or content.holds_years(cells):
+    if (
+        max(_sizes(cells)) <= 1
+        or min(_sizes(cells)) >= _TAG
+        or content.is_row_numbers(cells)
+        or content.holds_years(cells)
+    ):
         return False
     return not content.holds_histories(cells, reading) and not _counts_sightings(layout, grid, column)
 
@@ -78,6 +89,11 @@ def _varies_like_counts(column: Column) -> bool:
     sizes = _sizes(column)
     numbering = len(sizes) >= TELLING_ROWS and content.all_differ(column) and sizes == sorted(sizes)
     return max(sizes) > 2 and max(sizes) >= 2 * min(sizes) and not numbering
+
+
+def _is_skewed(column: Column) -> bool:
+    sizes = np.array(_sizes(column))[column.index[column.index < _VALUES]]
+    return bool(sizes.max() >= _SKEW * np.median(sizes))
 
 
 def _missing_twins(layout: Layout, grid: Grid, column: int) -> float:

@@ -19,6 +19,8 @@ _MONTHS = (
 )
 _CLOCK = re.compile(r"(?:^|[T\s,]+)[0-9]{1,2}[:h][0-9]{2}(?:[:.,][0-9]+)*\s*(?:[ap]m|[A-Z]{1,4})?\s*(?:[+-][0-9:]+)?")
 _SERIAL = re.compile(r"([1-6][0-9]{4})(?:[.,][0-9]+)?")  # Excel's days, for the years 1927 to 2091
+_CONVERTED = re.compile(r"[0-9]{4}-|[0-9]{5}$")
+_TELLING_DATES = 5  # by chance, so many fall before the 13th one time in a hundred
 _EXCEL_EPOCH = datetime.date(1899, 12, 30)
 _CENTURY_TURNS = 50  # a year written as 49 is 2049, and 50 is 1950
 _ORDERS: dict[DateOrder, str] = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
@@ -116,7 +118,23 @@ class Calendar:
         if calendar_years and not others and {12, 1} <= months and months.isdisjoint((6, 7)):
             self._reading.warn("the new year cuts through the field season; `season_start` says when one begins")
         how = f", by {self._period}" + f" from month {self._start}" * (self._start > 1)
-        return numbers, how + f", with '{texts[0]}' read as {readings[order][0]}" * (not others)
+        self._check_half_converted(texts, readings[order], place)
+        example = f", with '{texts[0]}' read as {readings[order][0]}"
+        return numbers, how + example * (not others and not texts[0].startswith(str(readings[order][0])))
+
+    def _check_half_converted(
+        self, texts: list[str], dates: list[datetime.date], place: Callable[[str], Place]
+    ) -> None:
+        """Excel in another country swaps day and month where it can, and leaves the other dates as text."""
+        converted = {text: date for text, date in zip(texts, dates, strict=True) if _CONVERTED.match(text)}
+        if _TELLING_DATES <= len(converted) < len(texts) and all(date.day <= 12 for date in converted.values()):
+            for text, date in converted.items():
+                if self.number(date) != self.number(date.replace(month=date.day, day=date.month)):
+                    problem = (
+                        "only dates up to the 12th are in this form, so Excel may have swapped their day and month"
+                    )
+                    remedy = "Check them against the original, and write all the dates in one form."
+                    raise InputError(problem, remedy, place(text))
 
     def _readings(self, texts: list[str], place: Callable[[str], Place]) -> dict[DateOrder, list[datetime.date]]:
         """The dates, in each order that fits them all."""

@@ -106,7 +106,7 @@ def _wide_or_long(header: Header, columns: list[int], when: int) -> InputError:
 
 def _check_rivals(header: Header, grid: Grid, series: list[int], packed: list[int]) -> None:
     """A column of whole histories beside a column per occasion is usually made from them, and then as long."""
-    for column in packed:
+    for column in (column for column in packed if not content.all_differ(grid.columns[column])):
         if header.name(column) and max(map(len, grid.columns[column].values)) > len(series):
             problem = f"the histories may be in '{header.label(column)}', or in the numbered columns"
             remedy = f"Say which under [data], with {_key(header, [column])} or {_key(header, series)}."
