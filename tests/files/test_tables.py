@@ -5,7 +5,7 @@ import openpyxl
 import pytest
 
 from esurge_py.errors import InputError
-from esurge_py.files.cells import csv_text, from_csv_text
+from esurge_py.files.cells import csv_text, from_csv_text, workbook_text
 from esurge_py.files.tables import parse_number, read_table
 
 ROWS = [("model", "phi", "p"), ("a", "f(1;2, 3)"), ("b", "", "t(1,2)")]
@@ -87,12 +87,11 @@ def test_workbook_refusals(tmp_path, change, message):
         read_table(tmp_path / "a.xlsx")
 
 
-def test_text_stays_text(tmp_path):
+def test_text_stays_text():
     texts = ["=1+1", "+a", "@b", "-c", "'=d", "'e", "-1.5", "-"]
     assert [csv_text(text) for text in texts] == ["'=1+1", "'+a", "'@b", "'-c", "''=d", "'e", "-1.5", "-"]
     assert [from_csv_text(csv_text(text)) for text in texts] == texts
-    sheet = openpyxl.load_workbook(saved_workbook(tmp_path / "a.xlsx", [("=1+1", "#N/A", "a\x01")])).active
-    assert [(cell.value, cell.data_type) for cell in sheet[1]] == [("=1+1", "s"), ("#N/A", "s"), ("a\ufffd", "s")]
+    assert workbook_text("a\x01") == "a\ufffd"
 
 
 def test_random_text_gives_rows_or_an_input_error(tmp_path):

@@ -92,7 +92,7 @@ def is_filled(column: Column, reading: Reading) -> NDArray[np.bool_]:
 
 def count_sightings(grid: Grid, histories: Sequence[int], reading: Reading) -> NDArray[np.int64]:
     if len(histories) > 1:
-        return sum((is_filled(grid.columns[column], reading) for column in histories), np.zeros(len(grid), np.int64))
+        return np.sum([is_filled(grid.columns[column], reading) for column in histories], axis=0)
     words, unseen = grid.columns[histories[0]], (reading.codes or "0")[0]
     cleaned = (word.strip("'=\"") for word in words.values)
     return np.array([len(word) - word.count(unseen) - word.count(".") for word in cleaned])[words.index]

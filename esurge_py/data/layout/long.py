@@ -108,7 +108,7 @@ def _may_identify(column: Column) -> bool:
     rows = len(column.index)
     if not max(2, rows // _ROWS_PER_ANIMAL) < len(column.values) < rows or content.holds_years(column):
         return False
-    empty = np.count_nonzero(column.index == column.values.index("")) if "" in column.values else 0
+    empty = int(np.count_nonzero(column.index == column.values.index(""))) if "" in column.values else 0
     return empty <= (1 - MOSTLY) * rows and share(column, is_name) >= MOSTLY
 
 

@@ -97,8 +97,9 @@ def _tags_and_words(grid: Grid, columns: list[int], reading: Reading) -> list[in
         return words > 0.5 and content.share(column, _LETTERED_HISTORY.fullmatch) < 1 - MOSTLY
 
     words = [column for column in filled if is_words(grid.columns[column])] if len(filled) > 1 else []
-    first, *others = [grid.columns[column] for column in filled if column not in words] or [None]
-    if first and others and len(grid) >= FEW_ROWS and content.all_differ(first) and reading.options.animal is None:
+    rest = [grid.columns[column] for column in filled if column not in words]
+    if len(rest) > 1 and len(grid) >= FEW_ROWS and content.all_differ(rest[0]) and reading.options.animal is None:
+        first, *others = rest
         coded = list(takewhile(lambda column: content.share_of_codes(column, reading, letters) >= MOSTLY, others[:2]))
         follows = content.holds_histories(others[0], reading) or (len(coded) == 2 and "0" in coded[0].values)
         numbers = content.holds_numbers(first, whole=True) and not content.holds_histories(first, reading)
@@ -272,4 +273,4 @@ def _confirm_groups(layout: Layout, grid: Grid) -> None:
 
 def _is_summary(layout: Layout, grid: Grid, counts: NDArray[np.float64]) -> bool:
     one_animal_each = (np.abs(counts[:, :-1]).cumsum(axis=1) == 1).all(axis=0).any()
-    return not one_animal_each and content.rows_differ(grid, layout.histories, (counts >= 0).all(axis=1))
+    return not one_animal_each and content.rows_differ(grid, layout.histories, counts.min(axis=1) >= 0)
