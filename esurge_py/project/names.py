@@ -62,6 +62,3 @@ def _in_any_case(path: Path) -> Path | None:
     names = {normalize("NFC", name): name for name in files_in(path.parent)}  # macOS stores accents apart
     name = find_name(normalize("NFC", path.name), names)
     return None if name is None else path.with_name(names[name])
-
-
-match = find_name
