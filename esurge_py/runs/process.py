@@ -46,7 +46,7 @@ def start_method() -> str:
 @contextmanager
 def launching() -> Iterator[None]:
     """A process started in this block never sees Ctrl-C, which would end its imports with a traceback."""
-    if sys.platform == "win32":
+    if sys.platform == "win32" or _state["forking"]:  # forked workers inherit that from their server
         yield
         return
     from multiprocessing import resource_tracker
