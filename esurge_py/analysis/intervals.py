@@ -57,7 +57,10 @@ def _estimates(inference: Inference, cells: Cells) -> Estimates:
         size = _STEP / max(np.abs(move).max(), _STEP)
         ahead, behind = at(values + np.outer([size, -size], move))
         variance += np.square((ahead - behind) / (2 * size))
-    statuses, extreme = inference.reported.status, np.minimum(value, 1 - value) < NEAR_BOUNDARY
+    # The '*' of a row of rates only follows from them, and it vanishes when the unit of time is long.
+    follows = design.links.rate[design.links.row] & ~design.links.is_rate
+    statuses = np.where(follows, "fixed", inference.reported.status)
+    extreme = np.minimum(value, 1 - value) < NEAR_BOUNDARY
     verdicts = {
         "fixed": ~_rests_on(design, cells, statuses != "fixed"),
         "not estimable": _rests_on(design, cells, statuses == "not estimable"),

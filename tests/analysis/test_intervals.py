@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from msgspec.structs import replace
 from scipy.linalg import expm
 
 from esurge_py.analysis.intervals import interval_table
@@ -41,6 +42,16 @@ def test_a_fixed_rate_gives_fixed_probabilities(tmp_path):
     table = interval_table(fitted(tmp_path, "hazards", 1, '[fit]\nfix = "flow: t(2) = 0.5"'))
     fixed = [(row["time"], row["estimate"]) for row in table.records() if row["status"] == "fixed"]
     assert fixed == [(2, pytest.approx(np.exp(-0.2))), (2, pytest.approx(1 - np.exp(-0.2)))]
+
+
+def test_the_unit_of_time_changes_no_probability(tmp_path):
+    inference = fitted(tmp_path, "hazards", 1)
+    project, sampling = load_project(tmp_path), inference.fit.spec.sampling
+    sampling = replace(sampling, intervals=tuple(length / 5000 for length in sampling.intervals))
+    rescaled = Inference(fit_model(replace(project.models[0], sampling=sampling), project.histories))
+    table, other = interval_table(inference), interval_table(rescaled)
+    assert set(other["status"]) == {"ok"}
+    assert [*other["estimate"], *other["se"]] == pytest.approx([*table["estimate"], *table["se"]], rel=1e-4)
 
 
 def test_other_models_have_none(tmp_path):

@@ -38,5 +38,5 @@ def coverage(bench):
     for name, flags in covered.items():
         shares = 100 * np.mean(flags, axis=0)
         detail = f"template 'hazards' with 2 states, {REPLICATES:,} data sets, {len(shares)} values"
-        line(f"lowest coverage of a {name}", shares.min(), detail, at_least=93)
-        line(f"highest coverage of a {name}", shares.max(), f"mean {shares.mean():.1f}", at_most=97)
+        line(f"lowest coverage of a {name}", float(shares.min()), detail, at_least=93)
+        line(f"highest coverage of a {name}", float(shares.max()), f"mean {shares.mean():.1f}", at_most=97)
