@@ -254,3 +254,8 @@ def test_a_year_without_quotes_is_pointed_out():
     with pytest.raises(InputError, match="write 1:3"):
         dated(YEARS, phi="t(1-3)")
     assert dated(YEARS, p="firste+nexte.t", fix=['p: t("2013") = 0']).betas[3].fixed
+
+
+def test_the_levels_of_a_group_effect_count_as_one_beta(monkeypatch):
+    monkeypatch.setattr("esurge_py.limits.BETAS", 10)
+    assert len(build_design(model(groups=13, phi="i + random(g)")).betas) == 4

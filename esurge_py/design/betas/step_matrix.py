@@ -51,7 +51,8 @@ class StepMatrix:
             chosen = np.flatnonzero(effects == effect)
             if len(chosen):
                 keep[chosen] = independent(columns.choose(chosen), self.space.size, place)
-        limits.enforce("betas", int(keep.sum()), limits.BETAS, "Use fewer levels or interactions.", place)
+        own_beta = np.isin(effects, (FIXED, INDIVIDUAL))  # a group effect's levels share one
+        limits.enforce("betas", int(keep[own_beta].sum()), limits.BETAS, "Use fewer levels or interactions.", place)
         self._covered[columns.row[effects[columns.column] == FIXED]] = True
         return columns.choose(sorted(np.flatnonzero(keep), key=lambda k: effects[k] != FIXED))
 
