@@ -58,7 +58,7 @@ def history_frequencies(inference: Inference, histories: Histories) -> Frequenci
 
 def _cohorts(design: Design, histories: Histories) -> Integers:
     """A number per row, shared by the animals that are alike in all that the likelihood conditions on."""
-    keys = [histories.groups, spans(design, histories, np.arange(len(histories.counts)))[0]]
+    keys: list[np.ndarray] = [histories.groups, spans(design, histories, np.arange(len(histories.counts)))[0]]
     if design.spec.conditioning == "seen once":  # the chance of being seen at all depends on every visit
         keys.append(classify(np.packbits(histories.events == NOT_VISITED, axis=1))[0])
     if not design.spec.initial_term:

@@ -43,8 +43,8 @@ class Releases:
         events = None if design.spec.initial_term else histories.events[np.arange(len(counts)), first].astype(np.int64)
         unvisited = histories.events == NOT_VISITED
         given = () if events is None else (events,)
-        keys = histories.groups, first, *given, np.packbits(unvisited, axis=1), histories.covariates
-        rows, totals = _merged_rows(np.column_stack(keys), counts)
+        keys = np.column_stack([histories.groups, first, *given, np.packbits(unvisited, axis=1), histories.covariates])
+        rows, totals = _merged_rows(keys, counts)
         return cls(
             counts=totals,
             groups=histories.groups[rows].astype(np.int64),

@@ -66,7 +66,7 @@ def _tables(
     group, time, state = np.indices(status.shape)
     labels = occasion_labels(sampling)
     columns: dict[str, Any] = {"group": group + 1, "time": time + 1, "state": state + 1, **estimate_columns(estimates)}
-    columns["seen"] = np.where(status == "unavailable", None, np.frompyfunc(whole, 1, 1)(sums.seen))
+    columns["seen"] = np.where(status == "unavailable", np.array(None), np.frompyfunc(whole, 1, 1)(sums.seen))
     columns["group_name"] = np.array(sampling.groups, dtype=object)[group]
     columns["time_name"] = np.array([*(labels or numbered(sampling.occasions)), None], dtype=object)[time]
     columns["state_name"] = np.array([*states, None], dtype=object)[state]
@@ -84,7 +84,8 @@ def _tables(
 
 def _where(flags: Flags, sampling: Sampling) -> str:
     """In words, for flags (groups, times), in which a time past the last occasion is the total."""
-    names, by_times = occasion_labels(sampling) or numbered(sampling.occasions), {}
+    names = occasion_labels(sampling) or numbered(sampling.occasions)
+    by_times: dict[str, list[int]] = {}
     for group in np.flatnonzero(flags.any(axis=1)).tolist():
         times = np.flatnonzero(flags[group, : sampling.occasions]).tolist()
         parts = ["the total"] * bool(flags[group, sampling.occasions :].any())

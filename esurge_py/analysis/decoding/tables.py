@@ -31,7 +31,7 @@ def decode_fit(fit: Fit, histories: Histories, paths: int = 1, weights: Sequence
     decoded = decode_rows(model, histories, records.rows, paths)
     flat = "not estimable" in fit.statuses
     moving = undetermined(fit, model, lambda own: state_probabilities(own, histories, records.rows), flat)
-    arbitrary = np.broadcast_to(moving, decoded.probabilities.shape).any(axis=2)
+    arbitrary = np.asarray(np.broadcast_to(moving, decoded.probabilities.shape).any(axis=2))
     animals = list(zip(_animals(histories), records.record_of.tolist(), strict=True))
     written = _written(histories, records.rows)
     tables = {
@@ -87,9 +87,10 @@ def _paths(
     shown[:, 0] = True
     record, rank = np.nonzero(shown)
     names = np.array([*fit.spec.states, None], dtype=object)[decoded.paths[shown]]  # ABSENT is the last
-    columns = {"history": np.array(written, dtype=object)[record], **({"rank": rank + 1} if ranked else {})}
+    columns: dict[str, Any] = {"history": np.array(written, dtype=object)[record]}
+    columns |= {"rank": rank + 1} if ranked else {}
     columns |= {f"t{time + 1}": own for time, own in enumerate(names.T)}
-    columns |= {"probability": decoded.path_probabilities[shown], "arbitrary": arbitrary.any(axis=1)[record]}
+    columns |= {"probability": decoded.path_probabilities[shown], "arbitrary": arbitrary[record].any(axis=1)}
     return _by_animal(list(columns), animals, record, list(columns.values()))
 
 
@@ -97,7 +98,7 @@ def _occasions(
     fit: Fit, animals: list[tuple], written: list[str], decoded: Decoded, arbitrary: Flags, weights: Floats | None
 ) -> Table:
     occasions = decoded.probabilities.sum(axis=1)
-    columns = {"history": np.array(written, dtype=object)}
+    columns: dict[str, Any] = {"history": np.array(written, dtype=object)}
     columns |= {f"occasions_{state}": own for state, own in zip(fit.spec.states, occasions.T, strict=True)}
     columns |= ({} if weights is None else {"total": occasions @ weights}) | {"arbitrary": arbitrary.any(axis=1)}
     return _by_animal(list(columns), animals, np.arange(len(written)), list(columns.values()))
