@@ -150,12 +150,14 @@ class Inference:
         least = np.minimum(typical, np.where(links.is_rate, typical[links.stay[links.row]], 1 - typical))
         if self.fit.curvature:
             variance = np.square(slopes @ self.root.T).sum(axis=1)
-            loose = is_undetermined(variance, np.square(slopes @ self.flat.T).sum(axis=1), value * rest)
+            undetermined = is_undetermined(variance, np.square(slopes @ self.flat.T).sum(axis=1), value * rest)
         else:
             variance = np.full(len(value), np.nan)
-            loose = (least < NEAR_BOUNDARY) & slopes[:, np.array(self.fit.statuses) != "ok"].any(axis=1)
-        loose |= least < 1e-7 if design.spec.link == "identity" else np.minimum(value, rest) < 1e-100
-        status = np.where(loose, np.where(least < NEAR_BOUNDARY, "boundary", "not estimable"), "ok").astype(object)
+            undetermined = (least < NEAR_BOUNDARY) & slopes[:, np.array(self.fit.statuses) != "ok"].any(axis=1)
+        undetermined |= least < 1e-7 if design.spec.link == "identity" else np.minimum(value, rest) < 1e-100
+        status = np.where(undetermined, np.where(least < NEAR_BOUNDARY, "boundary", "not estimable"), "ok").astype(
+            object
+        )
         status[self._redundant(typical, features)] = "not estimable"
         if (still := ~slopes.any(axis=1) & links.open).any():  # fixed by its betas, or so extreme as to underflow
             still &= ~jacobian(design, 0 * self.coefficients, features)[:, free].any(axis=1)

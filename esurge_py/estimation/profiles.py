@@ -21,7 +21,7 @@ CHI_SQUARE_95 = 3.841458820694124
 FLAT = 1e-3  # a rise in deviance that counts as none
 _WIDE = 0.02  # a range of probabilities
 _FARTHEST_LOGIT = 14.0
-_STIFFNESS = 1e3
+_WEIGHT = 1e3  # of the penalty, per squared standard error
 _MOST_STEPS = 60
 
 
@@ -139,7 +139,7 @@ class _Walk:
         self.points = {self.estimate: (self._fit.deviance, problem.coordinates.position(inference.coefficients))}
 
     def rise(self, value: float) -> float:
-        """A stiff spring holds the target. Where it settles, a hair away, is an exact point of the profile."""
+        """A heavy penalty holds the target. Where it settles, a hair away, is an exact point of the profile."""
         nearest = min(self.points, key=lambda known: abs(known - value))
         if nearest != value:
             outcome = self._held(value, self.points[nearest][1])
@@ -152,12 +152,12 @@ class _Walk:
         return self.points[value][0] - self._fit.deviance
 
     def _held(self, value: float, position: Floats) -> tuple[float, Floats]:
-        spring = Penalty(self._target.measure, value, _STIFFNESS / self.scale**2)
-        outcome = self._problem.solve(position, self._level, spring)
+        penalty = Penalty(self._target.measure, value, _WEIGHT / self.scale**2)
+        outcome = self._problem.solve(position, self._level, penalty)
         if not math.isfinite(outcome.deviance):
             raise FitError(f"the likelihood of model '{self._fit.name}' vanished along the profile", "Fit it again.")
-        cost = spring(self._problem.coordinates.coefficients(outcome.point.position))[0]
-        # Carried back from where the spring settled to the value itself, along the profile's slope there.
+        cost = penalty(self._problem.coordinates.coefficients(outcome.point.position))[0]
+        # Carried back from where the target settled to the value itself, along the profile's slope there.
         return outcome.deviance + 2 * cost, outcome.point.position
 
     def bound(self, side: int, threshold: float) -> float:
