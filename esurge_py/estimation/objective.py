@@ -13,6 +13,7 @@ from esurge_py.engine.likelihood import Likelihood
 Measure = Callable[[Floats], tuple[float, Floats]]  # a function of the coefficients, with its gradient
 
 _SAFETY = 300  # an eigenvalue this far above the error of forward differences gives standard errors to 0.2%
+_NEARLY_FLAT = 1e-2  # an eigenvalue below which the eigenvector has to be accurate too
 _INTEGRATION_NOISE = 1e-7  # what adaptive quadrature or interpolation may add to a value, from one call to the next
 
 
@@ -101,17 +102,25 @@ class Objective:
             gradients += [self.penalty(row)[1] for row in coefficients + moves]
         return gradients @ self.basis + self.ridge * shifts
 
-    def rough_hessian(self, position: Floats) -> tuple[Floats, Floats]:
-        """Its eigenvalues, rising, and its eigenvectors as columns, by forward differences of the exact gradient."""
+    def _forward_differences(self, position: Floats) -> Floats:
         size, step = len(position), self._forward_step
         gradients = self._gradients(position, step * np.eye(size + 1, size))
-        hessian = (gradients[:-1] - gradients[-1]) / step
+        return (gradients[:-1] - gradients[-1]) / step
+
+    def rough_hessian(self, position: Floats) -> tuple[Floats, Floats]:
+        """Its eigenvalues, rising, and its eigenvectors as columns, by forward differences of the exact gradient."""
+        hessian = self._forward_differences(position)
         return np.linalg.eigh((hessian + hessian.T) / 2)
 
     def hessian(self, position: Floats) -> tuple[Floats, Floats]:
-        """The same, with central differences along the eigenvectors whose eigenvalues are small."""
-        eigenvalues, axes = self.rough_hessian(position)
-        small = np.abs(eigenvalues) < _SAFETY * self._forward_step * np.abs(eigenvalues).max(initial=0)
+        """The same, with central differences along the eigenvectors whose eigenvalues are in doubt."""
+        hessian = self._forward_differences(position)
+        eigenvalues, axes = np.linalg.eigh((hessian + hessian.T) / 2)
+        # The asymmetry shows the error of each entry, except on the diagonal.
+        errors, shares = hessian - hessian.T + np.diag(self._forward_step * np.diag(hessian)), np.square(axes)
+        errors = np.sqrt((np.square(errors) @ shares * shares).sum(axis=0))
+        worst = self._forward_step * np.abs(eigenvalues).max(initial=0)
+        small = np.abs(eigenvalues) < np.minimum(_SAFETY * errors + _NEARLY_FLAT, _SAFETY * worst)
         if not small.any():
             return eigenvalues, axes
         shifts = self._central_step * axes[:, small].T
