@@ -156,7 +156,7 @@ def _bare(spec: ModelSpec) -> ModelSpec:
 
 def _design_print(spec: ModelSpec) -> str:
     design, names = build_design(spec), spec.sampling.covariates
-    features = [feature._replace(covariates=[names[k] for k in feature.covariates]) for feature in design.features]
+    features = [(one._replace(covariates=()), [names[k] for k in one.covariates]) for one in design.features]
     apart = ("features", "covariate_means", "warnings", "notes")
     parts = [getattr(design, field.name) for field in dataclasses.fields(design) if field.name not in apart]
     return fingerprint([features, parts], without=(ModelSpec, Step))
