@@ -45,10 +45,10 @@ def test_json_gives_it_no_error(esurge, folder, iterations):
     assert intercept > 0 and probability is None
 
 
-def test_the_terminal_gives_none(esurge, folder):
-    lines = esurge("fit", folder).stdout.splitlines()
-    (line,) = (line for line in lines if line.startswith("phi") and line.endswith("not estimable"))
-    assert line.split()[-6:-2] == ["0.5000", "-", "-", "-"]
+def test_the_terminal_leaves_out_the_cell_that_no_animal_can_reach(esurge, folder):
+    text = esurge("fit", folder).stdout
+    assert len([line for line in text.splitlines() if line.startswith("phi") and "0.5000" in line]) == 1
+    assert "no animal" in text
 
 
 def test_later_analyses_are_given_none(folder):
