@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from esurge_py.reports.warnings import brief
 from esurge_py.runs.process import prepare_workers
 
 if TYPE_CHECKING:
@@ -95,7 +96,20 @@ force = click.option("--force", is_flag=True, callback=_force, help="Do again wh
 out_folder = click.option(
     "--out", type=PATH, metavar="DIR", help="Where to write; by default 'results' beside the project."
 )
-as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON document and nothing else.")
+
+
+def as_json(command: Callable) -> Callable:
+    """--json and --verbose, which every command has."""
+
+    def remember(context: click.Context, _option: click.Parameter, given: bool) -> None:
+        context.meta["verbose"] = given
+
+    verbose = click.option(
+        "--verbose", is_flag=True, expose_value=False, callback=remember, help="Give every warning in full."
+    )
+    return click.option("--json", "as_json", is_flag=True, help="Print one JSON document and nothing else.")(
+        verbose(command)
+    )
 
 
 def note(text: str) -> None:
@@ -109,8 +123,12 @@ def show(result: "Result", as_json: bool) -> None:
         click.echo(json_text(result.to_dict()))
     else:
         click.echo(repr(result))
-    for warning in result.warnings:
+    verbose = click.get_current_context().meta.get("verbose")
+    warnings, shortened = (list(result.warnings), False) if verbose else brief(result.warnings)
+    for warning in warnings:
         note(f"Warning: {warning}")
+    if shortened:
+        note("--verbose gives these warnings in full.")
 
 
 def show_tables(output: "Output", as_json: bool, out: Path | None = None) -> None:
