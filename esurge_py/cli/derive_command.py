@@ -22,7 +22,8 @@ class _Command(click.Command):
 @common.c_hat
 @click.option("--bootstrap", type=int, metavar="N", help="Errors from N parametric draws, not the delta method.")
 @common.seed
-@common.out_table("covariance")
+@click.option("--curve", multiple=True, metavar="COVARIATE", help="Give the fitted curve and its band. Repeatable.")
+@common.out_table("covariance", "curves")
 @common.as_json
 def command(as_json: bool, out: Path | None, **options: Any) -> None:
     """Compute any function of a model's estimates, with its error.

@@ -20,6 +20,7 @@ from esurge_py.cli import common
 )
 @common.no_hessian
 @click.option("--xls", is_flag=True, help="Also write each workbook in the older .xls format, as E-SURGE does.")
+@click.option("--covariance", is_flag=True, help="With --json, also give the covariance of each model's betas.")
 @common.force
 @common.jobs
 @common.scheduler

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from esurge_py import limits
+from esurge_py.analysis.covariance import beta_covariance
 from esurge_py.analysis.multimodel.ranking import incomparable
 from esurge_py.analysis.table import FORMAT, Table
 from esurge_py.commands.shared.arguments import Starts, names_of, open_project, require_data, whole_number, with_options
@@ -43,11 +44,13 @@ class FitResults:
     _reading: tuple[Statement, ...]
     _fits: dict[str, Fit]
     _general: tuple[str, ...]
+    _covariance: bool
 
     def __getitem__(self, name: str) -> dict[str, Any]:
         if name in self.failures:
             raise self.failures[name]
-        return model_record(Inference(self._fits[name]))
+        inference = Inference(self._fits[name])
+        return model_record(inference) | ({"covariance": beta_covariance(inference)} if self._covariance else {})
 
     @property
     def errors(self) -> tuple[str, ...]:
@@ -66,6 +69,7 @@ class FitResults:
             "data": data_record(self._sampling, self._data),
             "reading": reading_records(self._reading),
             "models": [self[name] for name in self._fits],
+            "model_table": self.table.records(),
             "failed": [{"name": name, "error": str(error)} for name, error in self.failures.items()],
             "warnings": list(self._general),
         }
@@ -94,6 +98,7 @@ def fit(
     max_iterations: int | None = None,
     hessian: bool | None = None,
     xls: bool = False,
+    covariance: bool = False,
     force: bool = False,
     jobs: int | None = 1,
     scheduler: str | None = None,
@@ -135,4 +140,5 @@ def fit(
         _reading=histories.reading,
         _fits=fits,
         _general=general,
+        _covariance=covariance,
     )
