@@ -11,6 +11,10 @@ from esurge_py.cli import common
 @click.argument("directory", type=common.PATH, metavar="DIR", required=False)
 @click.option("--template", metavar="NAME", help="The kind of model; by default cjs.")
 @click.option("--states", type=int, metavar="N", help="The template's number of states, not counting the dead.")
+@click.option("--data", type=common.PATH, metavar="FILE", help="Your data file, in place of simulated data.")
+@click.option(
+    "--set", multiple=True, metavar="KEY=VALUE", help="With --data, a key such as data.group_by=sex. Repeatable."
+)
 @click.option("--sample", metavar="NAME", help="Copy this worked example, in place of a template.")
 @click.option("--list", is_flag=True, help="List the templates and samples, and write nothing.")
 @common.as_json

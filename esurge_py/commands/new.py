@@ -3,17 +3,20 @@
 import os
 import tempfile
 import tomllib
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal, overload
 
 from esurge_py.analysis.table import FORMAT, Table
+from esurge_py.commands.shared.arguments import names_of
 from esurge_py.commands.shared.output import Output
 from esurge_py.errors import InputError, Place, suggestion
 from esurge_py.files import atomic
 from esurge_py.files.bundled import bundled
 from esurge_py.project.load import PROJECT_FILE
 from esurge_py.project.templates import TEMPLATES, template_text
+from esurge_py.project.templates.own_data import own_project
 from esurge_py.reports.saved import RESULTS_FOLDER
 from esurge_py.version import __version__
 
@@ -40,7 +43,13 @@ class Created:
 
 @overload
 def new(
-    directory: str | Path, *, template: str | None = None, states: int | None = None, sample: str | None = None
+    directory: str | Path,
+    *,
+    template: str | None = None,
+    states: int | None = None,
+    sample: str | None = None,
+    data: str | Path | None = None,
+    set: str | Iterable[str] = (),
 ) -> Created: ...
 @overload
 def new(*, list: Literal[True]) -> Output: ...
@@ -50,22 +59,31 @@ def new(
     template: str | None = None,
     states: int | None = None,
     sample: str | None = None,
+    data: str | Path | None = None,
+    set: str | Iterable[str] = (),
     list: bool = False,
 ) -> Created | Output:
     """Write a project into `directory`: a template with simulated data, by default `cjs`, or a copy of a sample.
 
     `states` is the template's number of sites, classes or occupied states. No file is overwritten.
+    `data` is a file to use in place of simulated data, and `set` holds keys for it, such as "data.group_by = sex".
     With `list`, nothing is written, and the result has the tables `templates` and `samples`.
     """
     if list:
         return _starting_points()
     if directory is None:
         raise InputError("the project has no folder", "Name a folder for the project, as in: esurge new birds")
-    if sample is None:
-        return _write(Path(directory), _template_files("cjs" if template is None else template, states))
-    if template is not None or states is not None:
-        raise InputError("a sample is copied as it is", "Give either --sample, or --template and --states.")
-    return _write(Path(directory), _sample_files(sample))
+    folder, settings = Path(directory), names_of(set)
+    if sample is not None:
+        if settings or any(option is not None for option in (template, states, data)):
+            raise InputError("a sample is copied as it is", "Give either --sample, or --template and its options.")
+        return _write(folder, _sample_files(sample))
+    name = _known("cjs" if template is None else template, "template")
+    if data is not None:
+        return _write(folder, {PROJECT_FILE: own_project(name, states, Path(data), folder, settings).encode()})
+    if settings:
+        raise InputError("--set is for a project on your own data", "Name their file with --data.")
+    return _write(folder, _template_files(name, states))
 
 
 def _starting_points() -> Output:
@@ -95,7 +113,7 @@ def _known(name: str, kind: str) -> str:
 def _template_files(name: str, states: int | None) -> dict[str, bytes]:
     from esurge_py.commands.simulate import simulate
 
-    content = template_text(_known(name, "template"), states).encode("utf-8")
+    content = template_text(name, states).encode("utf-8")
     # Simulated elsewhere, so that a failure leaves no half-made project.
     with tempfile.TemporaryDirectory() as scratch:
         atomic.write_bytes(Path(scratch, PROJECT_FILE), content)

@@ -84,3 +84,44 @@ def test_a_copy_leaves_out_results_and_hidden_files(esurge, monkeypatch):
     monkeypatch.setattr(creating, "bundled", lambda name: Path("shelf"))
     assert esurge("new", "copy", "--sample", "one").exit_code == 0
     assert set(contents(Path("copy"))) == {"project.toml", "lists/models.txt"}
+
+
+def own_data(folder, template, occasions):
+    rows = ["ch,count,sex", f"{'1' * occasions},5,F", f"{'0' * (occasions - 1)}1,7,M"]
+    (folder / "mes données.csv").write_text("\n".join(rows), encoding="utf-8")
+    return "new", folder / "study", "--template", template, "--data", folder / "mes données.csv"
+
+
+def test_a_template_is_made_over_for_own_data(esurge, tmp_path):
+    settings = ["--set", "data.group_by=sex", "--set", "fit.c_hat = 1.5", "--set", "covariates.x={values=[1,2]}"]
+    assert esurge(*own_data(tmp_path, "hazards", 3), *settings).exit_code == 0
+    text = (tmp_path / "study" / "project.toml").read_text(encoding="utf-8")
+    assert 'file = "../mes données.csv"' in text and "simulate" not in text and "\n# intervals" in text
+    found = json.loads(esurge("check", tmp_path / "study", "--json").stdout)
+    assert (found["data"]["group_names"], found["models"][0]["c_hat"]) == (["F", "M"], 1.5)
+
+
+@pytest.mark.parametrize(
+    ("template", "seasons", "line"),
+    [
+        ("jolly-seber", [], "entry: t(8) = 1"),
+        ("robust-design", ["--set", "data.seasons=[2,4,3]"], "entry: season(2) = 1"),
+        ("dynamic-occupancy", ["--set", "data.seasons=[2,4,3]"], 'between = "t(2 6)"'),
+    ],
+)
+def test_a_template_follows_the_schedule_of_own_data(esurge, tmp_path, template, seasons, line):
+    if seasons:
+        refused = esurge(*own_data(tmp_path, template, 9))
+        assert refused.exit_code == 2 and "data.seasons" in refused.stderr
+    assert esurge(*own_data(tmp_path, template, 9), *seasons).exit_code == 0
+    assert line in (tmp_path / "study" / "project.toml").read_text(encoding="utf-8")
+    assert esurge("check", tmp_path / "study").exit_code == 0
+
+
+@pytest.mark.parametrize(
+    ("setting", "words"), [("data.grop_by=sex", "group_by"), ("data.group_by=[sex", "TABLE.KEY"), ("data=3", "data")]
+)
+def test_a_faulty_setting_writes_nothing(esurge, tmp_path, setting, words):
+    result = esurge(*own_data(tmp_path, "cjs", 3), "--set", setting)
+    assert result.exit_code == 2 and "--set" in result.stderr and words in result.stderr
+    assert not (tmp_path / "study").exists()

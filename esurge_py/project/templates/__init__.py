@@ -1,6 +1,6 @@
 """The project files that `esurge new` writes."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from esurge_py.errors import InputError
@@ -13,6 +13,8 @@ class Template(NamedTuple):
     outline: Callable[[int], Outline]
     sizes: range  # the numbers of states that it can have; the first is the default
     instead: str = ""  # the template that has more states
+    scheduled: Callable[[int, Sequence[int]], Outline] | None = None  # for other numbers of visits in each season
+    seasonal: bool = False  # it is of no use with one visit a season
 
 
 TEMPLATES = {
@@ -28,15 +30,37 @@ TEMPLATES = {
     "live-dead": Template("Live sightings and dead recoveries together", resighting.live_dead, range(1, 9)),
     "hazards": Template("Rates of death and movement, at any intervals", resighting.hazards, range(1, 6)),
     "closed": Template("The size of a closed population", abundance.closed, range(1, 3)),
-    "jolly-seber": Template("Entry, survival and abundance in an open population", abundance.jolly_seber, range(1, 2)),
-    "robust-design": Template("Visits within seasons, and temporary emigration", abundance.robust_design, range(1, 2)),
+    "jolly-seber": Template(
+        "Entry, survival and abundance in an open population",
+        abundance.jolly_seber,
+        range(1, 2),
+        scheduled=abundance.jolly_seber,
+    ),
+    "robust-design": Template(
+        "Visits within seasons, and temporary emigration",
+        abundance.robust_design,
+        range(1, 2),
+        scheduled=abundance.robust_design,
+        seasonal=True,
+    ),
     "occupancy": Template("Site occupancy in one season", occupancy.static, range(1, 4)),
-    "dynamic-occupancy": Template("Colonization and extinction over seasons", occupancy.dynamic, range(1, 4)),
+    "dynamic-occupancy": Template(
+        "Colonization and extinction over seasons",
+        occupancy.dynamic,
+        range(1, 4),
+        scheduled=occupancy.dynamic,
+        seasonal=True,
+    ),
 }
 
 
 def template_text(name: str, states: int | None = None) -> str:
-    """The project file. `states` counts the sites, classes or occupied states, and never the dead."""
+    """The project file, for simulated data."""
+    return project_text(TEMPLATES[name].title, TEMPLATES[name].outline(template_size(name, states)))
+
+
+def template_size(name: str, states: int | None) -> int:
+    """`states`, checked, or the default. It counts the sites, classes or occupied states, and never the dead."""
     template = TEMPLATES[name]
     sizes = template.sizes
     if states is not None and (type(states) is not int or states not in sizes):
@@ -46,4 +70,4 @@ def template_text(name: str, states: int | None = None) -> str:
         elif len(sizes) == 1:
             remedy = "Its states are set: leave the number out."
         raise InputError(f"the number of states of template '{name}' cannot be {states!r}", remedy)
-    return project_text(template.title, template.outline(states or sizes[0]))
+    return states or sizes[0]

@@ -1,5 +1,7 @@
 """Templates that model first captures too, so that `esurge abundance` can count the animals never seen."""
 
+from collections.abc import Sequence
+
 from esurge_py.project.templates import parts
 from esurge_py.project.templates.outline import Model, Outline, Step, rule, spread
 
@@ -33,8 +35,8 @@ def closed(count: int) -> Outline:
     )
 
 
-def jolly_seber(count: int) -> Outline:
-    states, events, occasions = ["waiting", "alive", "dead"], parts.sightings(count), 7
+def jolly_seber(count: int, seasons: Sequence[int] = (1,) * 7) -> Outline:
+    states, events, occasions = ["waiting", "alive", "dead"], parts.sightings(count), sum(seasons)
     entering = "Entry, by birth or immigration, of those still waiting. It follows survival."
     return Outline(
         about=(
@@ -63,8 +65,8 @@ def jolly_seber(count: int) -> Outline:
     )
 
 
-def robust_design(count: int) -> Outline:
-    states, events, seasons = ["waiting", "present", "away", "dead"], parts.sightings(count), [3] * 5
+def robust_design(count: int, seasons: Sequence[int] = (3,) * 5) -> Outline:
+    states, events = ["waiting", "present", "away", "dead"], parts.sightings(count)
     last = len(seasons) - 1
     alive = [{0: "*"}, {1: "phi", 3: "*"}, {2: "phi", 3: "*"}, {3: "*"}]
     moves = [{0: "*"}, {1: "*", 2: "gamma"}, {1: "*", 2: "gamma"}, {3: "*"}]
@@ -97,7 +99,7 @@ def robust_design(count: int) -> Outline:
             *rule(f"entry: season(1_{last - 1})", [round(1 / left, 2) for left in range(last, 1, -1)]),
             "p: i = 0.5",
         ],
-        data=(f"seasons = {seasons}  # the visits in each",),
+        data=(f"seasons = {list(seasons)}  # the visits in each",),
         structure=(_SEEN_ONCE,),
         fit=(f'fix = ["entry: within = 0", "entry: season({last}) = 1"]  # all that still wait enter before the last',),
         occasions=sum(seasons),

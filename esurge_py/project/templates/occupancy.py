@@ -1,5 +1,8 @@
 """Templates in which a history is that of a site. Occupied states are ordered, as in present, then breeding."""
 
+from collections.abc import Sequence
+from itertools import accumulate
+
 from msgspec.structs import replace
 
 from esurge_py.project.templates import parts
@@ -40,12 +43,12 @@ def static(count: int) -> Outline:
     )
 
 
-def dynamic(count: int) -> Outline:
-    base, occasions = static(count), _SEASONS * _VISITS
+def dynamic(count: int, seasons: Sequence[int] = (_VISITS,) * _SEASONS) -> Outline:
+    base, occasions = static(count), sum(seasons)
     rows = [*(multinomial(range(count + 1), state, "change") for state in range(count + 1)), {count + 1: "*"}]
     about = "Colonization in the first row, and extinction in the first column."
-    between = [str(time) for time in range(_VISITS, occasions, _VISITS)]
-    within = [str(time) for time in range(1, occasions) if time % _VISITS]
+    between = [str(time) for time in accumulate(seasons[:-1])]
+    within = [str(time) for time in range(1, occasions) if str(time) not in between]
     changes = [
         line
         for state, chance in enumerate(spread(0.3, 0.2, count + 1), 1)
@@ -55,7 +58,7 @@ def dynamic(count: int) -> Outline:
     return replace(
         base,
         about=(
-            f"Each site is visited {_VISITS} times in each of {_SEASONS} seasons, and can change only between seasons. "
+            f"Each site is visited {occasions} times in {len(seasons)} seasons, and can change only between seasons. "
             "An occasion is a visit. For another schedule, edit the shortcuts, in which t(k) is the interval after "
             "visit k. The last state stands where other models have the dead, and no site enters it."
         ),

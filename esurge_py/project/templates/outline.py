@@ -69,16 +69,19 @@ def pooled(factor: str, count: int, level_of: Callable[[int], int]) -> str:
     return f"{factor}({', '.join(map(' '.join, levels.values()))})"
 
 
-def project_text(title: str, outline: Outline) -> str:
+def project_text(title: str, outline: Outline, own_file: str = "") -> str:
+    """For simulated data, or for the user's `own_file`."""
+    simulated = not own_file
     codes = ", ".join(f"{code} {event}" for code, event in enumerate(outline.events))
     sections = [
         [*_comment(outline.about), f"format = {FORMAT}", f"title = {_toml(title)}"],
         [
-            *_comment(f"{DATA_FILE} is simulated. For your own study, name your file and its number of occasions."),
+            *_comment(f"{DATA_FILE} is simulated. For your own study, name your file and its number of occasions.")
+            * simulated,
             *_comment(f"The codes in the data: {codes}."),
             "[data]",
-            f"file = {_toml(DATA_FILE)}",
-            f"occasions = {outline.occasions}",
+            f"file = {_toml(own_file or DATA_FILE)}",
+            *[f"occasions = {outline.occasions}"] * simulated,
             *outline.data,
         ],
         ["[structure]", f"states = {_toml(outline.states)}", f"events = {_toml(outline.events)}", *outline.structure],
@@ -100,7 +103,8 @@ def project_text(title: str, outline: Outline) -> str:
             "values = [",
             *(f"    {_toml(value)}," for value in outline.values),
             "]",
-        ],
+        ]
+        * simulated,
     ]
     return "\n\n".join("\n".join(lines) for lines in sections if lines) + "\n"
 
@@ -137,4 +141,4 @@ def _comment(text: str) -> list[str]:
 
 
 def _toml(value: str | Sequence[str]) -> str:
-    return json.dumps(value)
+    return json.dumps(value, ensure_ascii=False)
