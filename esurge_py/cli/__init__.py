@@ -3,6 +3,7 @@
 import importlib
 import io
 import sys
+from pathlib import Path
 from typing import Any
 
 import click
@@ -65,8 +66,22 @@ class _Commands(click.Group):
             ctx.exit(130)
 
 
+def _show_r_package(context: click.Context, _option: click.Parameter, given: bool) -> None:
+    if given:
+        click.echo((Path(__file__).resolve().parents[1] / "r" / "esurge").as_posix())
+        context.exit()
+
+
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, prog_name="esurge-py")
+@click.option(
+    "--r-package",
+    is_flag=True,
+    is_eager=True,
+    expose_value=False,
+    callback=_show_r_package,
+    help="Show the folder from which to install the R package, and exit.",
+)
 def esurge() -> None:
     """Fit multievent capture-recapture models from GEPAT patterns and GEMACO sentences."""
 

@@ -1,0 +1,4 @@
+library(testthat)
+library(esurge)
+
+test_check("esurge")
