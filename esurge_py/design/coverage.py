@@ -1,6 +1,6 @@
 """Say in words where a probability applies: `2011–2014, age 2+, both sexes`."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from itertools import chain, islice
 
@@ -11,8 +11,10 @@ from esurge_py.design.arrays import Flags, Integers, classify
 from esurge_py.design.model import Design, StepDesign
 from esurge_py.design.parameters import Cells
 from esurge_py.design.sentences.names import Scope
+from esurge_py.design.sentences.rows import Layout
 from esurge_py.language.gemaco import parse_sentence
 from esurge_py.project.names import numbered
+from esurge_py.project.spec import ModelSpec
 
 _MOST_PARTS = 4
 _GROUP, _AGE, _TIME = range(3)
@@ -38,12 +40,13 @@ def _present(inside: Flags, axis: int) -> Flags:
 class Coverage:
     """Words for the groups, ages and times in which a step uses some of its distinct matrices."""
 
-    def __init__(self, design: Design, step: StepDesign) -> None:
+    def __init__(self, design: Design, step: StepDesign, varies: Sequence[bool] = ()) -> None:
+        """`varies` says whether to tell groups, ages and times apart; by default, as the step does."""
         self._sampling, self._layout = design.spec.sampling, step.layout
-        self._varies = step.varies
+        self._varies = varies or step.varies
         used = np.zeros(step.layout.shape, dtype=bool)
         used[step.layout.contexts] = used_contexts(design, step)
-        groups = slice(None if step.varies[_GROUP] else 1)
+        groups = slice(None if self._varies[_GROUP] else 1)
         self._matrix_of, self._used = step.matrix_of[groups], used[groups]
         self._count = len(step.slot_of)
         self._follows_true_age = (
@@ -59,7 +62,19 @@ class Coverage:
     def of(self, matrices: Integers) -> str:
         chosen = np.zeros(self._count + 1, dtype=bool)  # the extra one is for -1, where age > time
         chosen[matrices] = True
-        inside = chosen[self._matrix_of]
+        return self._words(chosen[self._matrix_of])
+
+    def of_cells(self, cells: Cells) -> str:
+        inside = np.zeros_like(self._used)
+        inside[
+            *(
+                np.minimum(own, size - 1)
+                for own, size in zip((cells.group, cells.age, cells.time), inside.shape, strict=True)
+            )
+        ] = True
+        return self._words(inside)
+
+    def _words(self, inside: Flags) -> str:
         if not (inside & self._used).any():
             first_capture = self._layout.step.block == "event" and not inside[:, 1:].any()
             return "first capture" if first_capture else "no animal"
@@ -155,10 +170,33 @@ def describe_rows(design: Design, cells: Cells, probability_of: Integers) -> tup
                 phrases[key] = phrases.get(key) or coverage.of(matrices[own == cell])
                 places.setdefault(phrases[key], []).append(cell)
             found.append(places)
-        names = labels.cell_labels([sorted(chain(*places.values())) for places in found], layout, design.spec)
-        for row, name, places in zip(rows.tolist(), names, found, strict=True):
-            which[row], where[row] = name, next(iter(places))
-            if len(places) > 1:
-                parts = zip(labels.cell_labels(list(places.values()), layout, design.spec), places, strict=True)
-                where[row] = " | ".join(f"{own}: {phrase}" for own, phrase in parts)
+        for row, words in zip(rows.tolist(), _described(found, layout, design.spec), strict=True):
+            which[row], where[row] = words
     return which, where
+
+
+def describe_classes(
+    design: Design, step: StepDesign, cells: Cells, classes: Integers, varies: Sequence[bool]
+) -> list[tuple[str, str]]:
+    """The same two phrases for each class of some cells of a step. `varies` is as in `Coverage`."""
+    coverage, layout = Coverage(design, step, varies), step.layout
+    position = np.zeros(layout.step.pattern.shape, dtype=np.int64)
+    position[layout.rows, layout.columns] = np.arange(len(layout.rows))
+    found = []
+    for members in np.split(np.argsort(classes, kind="stable"), np.cumsum(np.bincount(classes))[:-1]):
+        own, places = cells.take(members), dict[str, list[int]]()
+        for cell in np.unique(at := position[own.row, own.column]).tolist():
+            places.setdefault(coverage.of_cells(own.take(at == cell)), []).append(cell)
+        found.append(places)
+    return list(_described(found, layout, design.spec))
+
+
+def _described(found: list[dict[str, list[int]]], layout: Layout, spec: ModelSpec) -> Iterator[tuple[str, str]]:
+    """Each of `found` lists cells of the pattern under the phrase for their times, ages and groups."""
+    names = labels.cell_labels([sorted(chain(*places.values())) for places in found], layout, spec)
+    for name, places in zip(names, found, strict=True):
+        if len(places) == 1:
+            yield name, next(iter(places))
+        else:
+            parts = zip(labels.cell_labels(list(places.values()), layout, spec), places, strict=True)
+            yield name, " | ".join(f"{own}: {phrase}" for own, phrase in parts)

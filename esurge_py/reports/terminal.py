@@ -1,10 +1,11 @@
 """Tables as plain text, which any console, log file or R session shows alike."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 
 from esurge_py.analysis.table import Findings, Table, Value
 
 _MOST_ROWS = 200
+_INDICES = ("from", "to", "time", "age", "group", "occasion")
 _DECIMALS = {"deviance": 3, "source_deviance": 3, "qaic": 3, "qaicc": 3, "delta": 3, "weight": 3}
 
 
@@ -48,6 +49,20 @@ def table_text(table: Table, most: int | None = None, rest: str = "", numbers: C
     return "\n".join(lines)
 
 
+def in_words(table: Table, occasions: Sequence[str] = ()) -> Table:
+    """With names in place of the indices that they go with, and `occasions` as the headings t1, t2 ..."""
+    columns = {name: table[name] for name in table.columns}
+    for index in _INDICES:
+        if {index, f"{index}_name"} <= columns.keys():
+            columns[index] = columns.pop(f"{index}_name")
+    if "applies_to" in columns and "step" in columns:
+        said = _INDICES if "cells" in columns else _INDICES[2:]
+        leading = [name for name in ("covariate", "step", "from", "to", "cells", "applies_to") if name in columns]
+        columns = {name: columns[name] for name in (*leading, *columns) if name not in said}
+    headings = {f"t{k}": name for k, name in enumerate(occasions, 1) if name not in columns}
+    return Table(tuple(headings.get(name, name) for name in columns), tuple(zip(*columns.values(), strict=True)))
+
+
 def _title(table: str) -> str:
     return table.replace("c_hat", "c-hat").replace("_", " ").capitalize()
 
@@ -55,8 +70,9 @@ def _title(table: str) -> str:
 def output_text(output: Findings, most: Mapping[str, int] | None = None) -> str:
     """`most` gives some tables fewer rows than the others."""
     rest = "; --out FILE or --json gives them all"
+    occasions = output.values.get("occasion_names", ())
     parts = [
-        f"{_title(name)}\n{table_text(table, (most or {}).get(name, _MOST_ROWS), rest)}"
+        f"{_title(name)}\n{table_text(in_words(table, occasions), (most or {}).get(name, _MOST_ROWS), rest)}"
         for name, table in output.tables.items()
         if len(table)
     ]

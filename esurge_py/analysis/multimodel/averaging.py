@@ -10,6 +10,7 @@ from esurge_py.analysis.estimates import cell_columns, estimate_columns, name_co
 from esurge_py.analysis.multimodel.comparison import signs
 from esurge_py.analysis.table import Table
 from esurge_py.design.arrays import Flags, Floats, Integers, classify
+from esurge_py.design.coverage import describe_classes
 from esurge_py.design.labels import age_names
 from esurge_py.design.model import Design, StepDesign
 from esurge_py.design.parameters import Cells
@@ -91,23 +92,34 @@ def average_table(
     """Within each level of a phrase, a row for each cell that some model tells from the earlier ones."""
     designs = [inference.design for inference in inferences]
     leader = designs[int(weights.argmax())]
-    parts, slots = [], []
+    parts, slots, words = [], [], []
     warnings: list[str] = []
     for source in sources:
         selected = select(leader, source, max(design.age_classes for design in designs))
         own = [_slots(design, leader, selected.cells, source) for design in designs]
-        _, first = classify(np.column_stack([selected.level, *map(probability_ids, designs, own)]))
+        classes, first = classify(np.column_stack([selected.level, *map(probability_ids, designs, own)]))
         parts.append(selected.cells.take(first))
         slots.append(np.array(own)[:, first])
+        words += _class_words(designs, leader, selected.cells, classes)
         warnings += selected.warnings
     cells = Cells.joined(parts)
     each = [inference.reported.take(own) for inference, own in zip(inferences, np.hstack(slots), strict=True)]
     estimates, doubtful = averaged(each, weights, leader.links.is_rate[cells.slot])
     identity = cell_columns(leader, cells)
-    cell = "{}: f({}).to({}).t({}).a({}).g({})"
-    warnings += _status_warnings(estimates, lambda k: cell.format(*(own[k] for own in identity.values())))
+    warnings += _status_warnings(estimates, lambda k: "{}, {}, {}".format(identity["step"][k], *words[k]))
     columns = identity | estimate_columns(estimates) | {"doubtful_weight": doubtful} | name_columns(leader, cells)
-    return Table.of(columns | {"age_name": _age_names(designs, leader, cells)}), warnings
+    columns |= {"age_name": _age_names(designs, leader, cells)}
+    return Table.of(columns | dict(zip(("cells", "applies_to"), zip(*words, strict=True), strict=True))), warnings
+
+
+def _class_words(designs: Sequence[Design], leader: Design, cells: Cells, classes: Integers) -> list[tuple[str, str]]:
+    """A selection is of one step. Its ages are those of the model that has the most."""
+    steps = [(design, step) for design in designs if (step := _counterpart(design, leader.steps[cells.step[0]]))]
+    by_age = any(step.varies[1] for _, step in steps)
+    design, step = max(steps, key=lambda pair: pair[1].layout.ages)
+    return describe_classes(
+        design, step, cells, classes, (True, by_age, not by_age or any(own.varies[2] for _, own in steps))
+    )
 
 
 def _age_names(designs: Sequence[Design], leader: Design, cells: Cells) -> list[str]:
