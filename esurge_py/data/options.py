@@ -34,7 +34,7 @@ class DataOptions(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True)
     count: str | tuple[str, ...] | None = None
     removed: str | None = None
     animal: str | None = None
-    occasion: str | None = None
+    occasion: str | tuple[str, ...] | None = None  # several hold the parts of a date
     event: str | None = None
 
     @property

@@ -13,7 +13,7 @@ from esurge_py.data.layout.find import find_layout
 from esurge_py.data.options import CHECK_FILE, FORMATS, DataOptions, Reading
 from esurge_py.errors import InputError, suggestion
 from esurge_py.files.sheets import Workbook, is_workbook
-from esurge_py.files.text import WINDOWS_CODE_PAGE, code_page_warning, detect_encoding, read_bytes, read_text
+from esurge_py.files.text import blaming_code_page, code_page_warning, is_legacy, read_bytes, read_text
 
 _TRIAL = 1 << 20  # characters; tried first in a file ten times as long
 
@@ -36,13 +36,24 @@ def read_histories(
     content = read_bytes(path, limits.DATA_BYTES)
     if is_workbook(content):
         return _read_workbook(Workbook(content, reading.file), reading)
-    western = not options.encoding and detect_encoding(content) == WINDOWS_CODE_PAGE
+    encoding, legacy = options.encoding, is_legacy(content)
+    if encoding and not legacy and _is_single_byte(encoding):
+        encoding = None  # the key may be meant for the project file, and such text is never Unicode by chance
+    guessed = legacy and not encoding
     del content
-    histories = _histories(_text_cells(read_text(path, limits.DATA_BYTES, options.encoding), reading), reading)
+    with blaming_code_page(guessed):
+        histories = _histories(_text_cells(read_text(path, limits.DATA_BYTES, encoding), reading), reading)
     names = [name for name in histories.group_names + histories.occasion_names if not name.isascii()]
-    if western and names:
+    if guessed and names:
         reading.warnings.append(code_page_warning(reading.file, f"'{names[0]}'"))
     return replace(histories, warnings=tuple(reading.warnings))
+
+
+def _is_single_byte(encoding: str) -> bool:
+    try:
+        return len(bytes(range(128, 256)).decode(encoding, "replace")) == 128 and "utf" not in encoding.lower()
+    except (LookupError, ValueError):
+        return False
 
 
 def _check_options(reading: Reading) -> None:

@@ -14,7 +14,7 @@ from typing import NamedTuple
 from esurge_py.errors import InputError, Place
 from esurge_py.files.cells import from_csv_text
 from esurge_py.files.sheets import Workbook, is_workbook
-from esurge_py.files.text import WINDOWS_CODE_PAGE, decode, detect_encoding, narrow, plain, read_bytes
+from esurge_py.files.text import decode, is_legacy, narrow, plain, read_bytes
 
 DELIMITERS = "|\t;,"  # in order of preference: each is likelier than the last to occur inside a cell
 MISSING = frozenset({"", ".", "-", "?", "na", "n/a", "#n/a", "nan", "null"})
@@ -24,7 +24,7 @@ _SAMPLE_CHARACTERS = 20_000
 _BLOCK = 1 << 20
 _DECLARED = re.compile(r'\s*"?sep=([^"\n])"?[,;\t ]*$', re.IGNORECASE | re.MULTILINE)
 _ENCLOSED = re.compile(r'"[^"]*"|\([^()]*\)')
-_COMMENT_LINE = re.compile(r"^[ \t]*#.*", re.MULTILINE)
+_COMMENT_LINE = re.compile(r"^[ \t]*#(?![,;\t]).*", re.MULTILINE)
 _NUMBER = re.compile(r"[+-]?([0-9]+([.,][0-9]*)?|[.,][0-9]+)([eE][+-]?[0-9]+)?")
 _UNIT = re.compile(r"-|\(.*\)|\[.*\]|[kmc][gm]|g|%|")
 _THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
@@ -45,7 +45,8 @@ class Table:
     file: str
     rows: tuple[Row, ...]
     decimal_comma: bool  # `1,250` is known to mean 1.25
-    western: bool = False  # the text was not Unicode, and was taken to be in the Western code page
+    guessed: bool = False  # the text was not Unicode, and its code page is a guess
+    aligned: bool = False  # a sheet, or text whose rows all have as many separators, so that no cell has slipped
 
     def split_header(self, *names: str) -> tuple[Row, tuple[Row, ...]]:
         """The header, and the rows under it. Any title above is skipped.
@@ -84,20 +85,23 @@ class Table:
 
 def read_table(path: Path, *, sheet: str | None = None, heading: str = "", encoding: str | None = None) -> Table:
     """Read a table of any kind; the kind is told from the content. A sheet that has the `heading` is preferred."""
-    content, file, delimiter, western = read_bytes(path), str(path), None, False
+    content, file, delimiter, guessed = read_bytes(path), str(path), None, False
     if is_workbook(content):
         book = Workbook(content, file)
         having = (name for name in book.sheets(sheet) if heading and _has_heading(book.rows(name), heading))
         raw = book.rows(next(having, sheet))
     else:
-        western = detect_encoding(content) == WINDOWS_CODE_PAGE
-        text = decode(content, file, encoding if western else None)
+        guessed = is_legacy(content)
+        text = decode(content, file, encoding if guessed else None)
         text, delimiter = find_delimiter(_COMMENT_LINE.sub("", unicodedata.normalize("NFC", text)))
         raw = delimited_rows(text, delimiter or "\t", file)
-    tidied = (Row(line, tidy(cells)) for line, cells in raw)
-    rows = tuple(row for row in tidied if row.cells and not row.cells[0].startswith("#"))
+    filled = [(Row(line, kept), len(cells)) for line, cells in raw if (kept := tidy(cells))]
+    headed = next((row for row, _ in filled if heading in map(str.casefold, row.cells) and heading), None)
+    # A lone # in the header stands above the rows' numbers.
+    rows = tuple(row for row, _ in filled if row.cells[0][:1] != "#" or (row is headed and row.cells[0] == "#"))
+    aligned = is_workbook(content) or len({width for _, width in filled}) == 1
     cells = chain.from_iterable(row.cells for row in rows)
-    return Table(file, rows, delimiter == ";" or shows_decimal_comma(cells), western and not encoding)
+    return Table(file, rows, delimiter == ";" or shows_decimal_comma(cells), guessed and not encoding, aligned)
 
 
 def _has_heading(rows: Iterator[tuple[int, list[str]]], heading: str) -> bool:

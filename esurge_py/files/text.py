@@ -4,6 +4,9 @@ import codecs
 import re
 import stat
 import unicodedata
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from itertools import islice
 from pathlib import Path
 
 from esurge_py import limits
@@ -37,6 +40,14 @@ _NOT_TEXT = {
 }
 _CONTROLS = frozenset(map(chr, range(32))) - frozenset("\t\n\v\f\r")
 _SAMPLE = 4096
+# Each code page with what ordinary text in it holds. Chinese read as Japanese gives half-width kana.
+_SCRIPTS = {
+    "cp1251": re.compile("(?:[\x00-\x7f\xa0«»№–—]|[А-ЯЁ]++(?![а-яё])|[А-ЯЁ]?[а-яё]++(?![А-ЯЁ]))*+"),
+    "cp932": re.compile("[^\x80-\xa0\ue000-\uf8ff\uff61-\uff9f]*"),
+    "gbk": re.compile("[^\ue000-\uf8ff]*"),
+}
+_WIDE = ("utf-16", "utf-32")
+_NAME_CODE_PAGE = 'save it as UTF-8, or give its encoding under [data], as in encoding = "cp1250"'
 _SAVE_AS_TEXT = "Save it as plain text in UTF-8."
 _FENCE = re.compile(r"^[ \t]*```.*", re.MULTILINE)
 _NARROW = {0xFEE0 + point: point for point in range(0x21, 0x7F)}
@@ -94,16 +105,16 @@ def decode(content: bytes, file: str = "", encoding: str | None = None) -> str:
         if content.startswith(signature):
             raise InputError(f"this is {kind}, not a text file", _SAVE_AS_TEXT, Place(file))
     name = detect_encoding(content, encoding)
-    if not name.lower().startswith(("utf-16", "utf-32")) or len(content) % 2:
+    if not name.lower().startswith(_WIDE) or len(content) % 2:
         content = content.removesuffix(b"\x1a")
     try:
-        text = content.decode(name, "esurge-western" if name == "utf-8" and not encoding else "strict")
+        text = content.decode(
+            name, "esurge-western" if name in ("utf-8", WINDOWS_CODE_PAGE) and not encoding else "strict"
+        )
     except LookupError:
         remedy = "Use a name such as utf-8, utf-16, cp1250 or cp1252."
         raise InputError(f"unknown encoding '{name}'", remedy, Place(file)) from None
     except ValueError as error:
-        if b"\0" in content[:_SAMPLE] and name == WINDOWS_CODE_PAGE:
-            raise InputError("this is not a text file", _SAVE_AS_TEXT, Place(file)) from None
         raise InputError(_undecodable(error, name), _SAVE_AS_TEXT, Place(file)) from None
     del content  # a large file should not be in memory three times over
     if "\x1a" in text[-_SAMPLE:]:
@@ -117,11 +128,7 @@ def decode(content: bytes, file: str = "", encoding: str | None = None) -> str:
 
 
 def detect_encoding(content: bytes, declared: str | None = None) -> str:
-    """The encoding `decode` uses. Text that is not mostly Unicode is taken to be in the Western code page.
-
-    Code pages are not told apart, since a few names are too little to go by: charset-normalizer, offered
-    nine of them, decoded 15 of 25 project files with a short title in one of them correctly.
-    """
+    """The encoding `decode` uses. For text that is not mostly Unicode it is a guess, of which callers warn."""
     for mark, name in _MARKS:
         if content.startswith(mark):
             return name
@@ -134,21 +141,63 @@ def detect_encoding(content: bytes, declared: str | None = None) -> str:
     if content.isascii():
         return "utf-8"
     text = content.decode("utf-8", "replace")
-    invalid = text.count("\ufffd") - content.count("\ufffd".encode())
-    return WINDOWS_CODE_PAGE if invalid and 2 * invalid >= len(text) - len(text.encode("ascii", "ignore")) else "utf-8"
+    if not (invalid := text.count("\ufffd") - content.count("\ufffd".encode())):
+        return "utf-8"
+    mostly_unicode = 2 * invalid < len(text) - len(text.encode("ascii", "ignore"))
+    return "utf-8" if mostly_unicode else _other_script(content) or WINDOWS_CODE_PAGE
+
+
+def _other_script(content: bytes) -> str | None:
+    """The Russian, Japanese or Chinese code page, for text that cannot be Western.
+
+    Latin code pages are not told apart, since a few names are too little to go by: charset-normalizer, offered
+    nine code pages, decoded 15 of 25 project files with a short title in one of them correctly.
+    """
+    runs = [run[0] for run in islice(re.finditer(rb"[\x80-\xff]+", content), _SAMPLE)]
+    words = [plain(run.decode(WINDOWS_CODE_PAGE, "replace")).strip(" '\"-") for run in runs]
+    # Western accents come one or two at a time, and signs such as the degree alone.
+    if 2 * sum(len(word) for word in words if len(word) > 1 + word.isalpha()) <= sum(map(len, runs)):
+        return None
+    for name, script in _SCRIPTS.items():
+        with suppress(UnicodeDecodeError):
+            if script.fullmatch(content.decode(name)):
+                return name
+    return None
+
+
+def is_legacy(content: bytes) -> bool:
+    """Whether it is not Unicode. East Asian code pages pass for UTF-8 in many places, so one fault tells."""
+    if content.isascii() or content.startswith(codecs.BOM_UTF8) or detect_encoding(content).startswith(_WIDE):
+        return False
+    try:
+        content.decode()
+    except UnicodeDecodeError:
+        return True
+    return False
 
 
 def code_page_warning(file: str, example: str) -> str:
-    return (
-        f"{file}: the file is not Unicode, and is read in the Western Windows code page; if {example[:60]} looks "
-        'wrong, save it as UTF-8, or give its encoding under [data], as in encoding = "cp1250"'
-    )
+    problem = "the file is not Unicode, so its code page is a guess"
+    return f"{file}: {problem}; if {example[:60]} looks wrong, {_NAME_CODE_PAGE}"
+
+
+@contextmanager
+def blaming_code_page(guessed: bool) -> Iterator[None]:
+    """Where the code page is `guessed`, an error about text with accents or in another script says so."""
+    try:
+        yield
+    except InputError as error:
+        if not guessed or str(error).replace(error.place.file if error.place else "", "").isascii():
+            raise
+        remedy = f"{error.remedy} The file is not Unicode; if names look wrong, {_NAME_CODE_PAGE}."
+        raise InputError(error.problem, remedy, error.place) from None
 
 
 def _western(error: UnicodeError) -> tuple[str, int]:
-    """A letter that was added to a UTF-8 file in a Western Windows program."""
+    """Bytes as Western Windows reads them, so that words in another code page do not hide the numbers."""
     assert isinstance(error, UnicodeDecodeError)
-    return error.object[error.start : error.end].decode(WINDOWS_CODE_PAGE), error.end
+    undecoded = error.object[error.start : error.end]
+    return "".join(bytes([byte]).decode(WINDOWS_CODE_PAGE, "ignore") or chr(byte) for byte in undecoded), error.end
 
 
 codecs.register_error("esurge-western", _western)

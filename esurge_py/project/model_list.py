@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from esurge_py import limits
 from esurge_py.errors import InputError, Place, Source, some_of, suggestion
 from esurge_py.files.tables import Row, Table, parse_number, read_table
-from esurge_py.files.text import code_page_warning
+from esurge_py.files.text import blaming_code_page, code_page_warning
 from esurge_py.project.context import Context
 from esurge_py.project.entries import Entry, check_count
 from esurge_py.project.names import find_name, unused
@@ -25,17 +26,23 @@ Remarks = dict[str, dict[str, str]]  # for each of the user's own columns, each 
 
 def list_entries(path: Path, structure: Structure, context: Context) -> tuple[list[Entry], Remarks]:
     table = read_table(path, heading="model", encoding=context.tables.data.encoding)
-    header, rows = table.split_header("model")
+    names = [step.name for step in structure.steps]
+    header, rows = _split_header(table, names, context)
     limits.enforce(
         "columns", len(header.cells), limits.TABLE_COLUMNS, "Check that this is a model list.", Place(table.file)
     )
     check_count(len(rows), Place(table.file))
-    steps, others, own = _columns(table, header, rows, [step.name for step in structure.steps])
+    with blaming_code_page(table.guessed):
+        steps, others, own = _columns(table, header, rows, names)
     for row in rows:
         _check_row(table, header, row)
+    _check_unheaded(table, header, rows, context)
     rows = tuple(row for row in rows if _is_model(row, [*steps.values(), *others.values()], others["model"]))
     if not rows:
         raise InputError("the list has no models", "Add a row for each model.", table.place(header))
+    if len(rows) > 1 and rows[-1].line > rows[-2].line + 1 and sum(map(bool, rows[-1].cells)) == 1:
+        problem = f"line {rows[-1].line} is read as a model with the default sentences"
+        context.warnings.append(f"{table.file}: {problem}; if it is a remark, start it with #")
     entries = [_entry(table, row, steps, others, structure) for row in rows]
     remarks = {
         heading: {
@@ -45,9 +52,25 @@ def list_entries(path: Path, structure: Structure, context: Context) -> tuple[li
     }
     if unknown := [f"'{heading}'" for heading in own if not _NOTES.fullmatch(heading)]:
         context.warnings.append(f"{table.file}: not steps, and only copied to the model table: {some_of(unknown)}")
-    if table.western and (names := [cell for row in rows for cell in row.cells if not cell.isascii()]):
+    if table.guessed and (names := [cell for row in rows for cell in row.cells if not cell.isascii()]):
         context.warnings.append(code_page_warning(table.file, f"'{names[0]}'"))
     return entries, remarks
+
+
+def _split_header(table: Table, steps: list[str], context: Context) -> tuple[Row, tuple[Row, ...]]:
+    """With no column `model`, the names are in the one column before the steps whose words differ on every row."""
+    if not any(cell.casefold() == "model" for row in table.rows for cell in row.cells):
+        with suppress(InputError):
+            header, rows = table.split_header(*steps)
+            first = next((column for column, cell in enumerate(header.cells) if find_name(cell, steps)), 0)
+            own = [c for c in range(first) if header.cells[c] and not find_name(header.cells[c], _COLUMNS)]
+            words = {c: {row.cell(c) for row in rows if row.cell(c) and not _is_number(row.cell(c))} for c in own}
+            found = [c for c in own if len(words[c]) == len(rows) and not all(map(_SENTENCE.fullmatch, words[c]))]
+            if len(found) == 1:
+                name = header.cells[column := found[0]]
+                context.warnings.append(f"{table.file}: '{name}' is read as the models' names; head it `model`")
+                return Row(header.line, (*header.cells[:column], "model", *header.cells[column + 1 :])), rows
+    return table.split_header("model")
 
 
 def _columns(table: Table, header: Row, rows: Sequence[Row], names: list[str]) -> tuple[dict[str, int], ...]:
@@ -108,17 +131,32 @@ def _is_model(row: Row, columns: list[int], name: int) -> bool:
 def _check_row(table: Table, header: Row, row: Row) -> None:
     """A sentence that the delimiter has cut in two would shift the cells after it."""
     remedy = "If a cell holds the sign that separates the columns, put it in quotes, or separate them with |."
+    unheaded = set(_unheaded(header, row))
     for column, cell in enumerate(row.cells):
-        # R's write.csv puts row names in a first column with no heading.
-        if cell and column and not header.cell(column) and not _is_aside(header, row, column):
+        if column in unheaded and not _is_aside(table, header, row, column):
             raise InputError("this cell is under no heading", remedy, table.place(row, column))
         if _open_brackets(cell) > 0 and _open_brackets("".join(row.cells[column:])) <= 0:
             raise InputError("a bracket opens here and closes in a later cell", remedy, table.place(row, column))
 
 
-def _is_aside(header: Row, row: Row, column: int) -> bool:
-    """Whether an empty cell parts this one from the table, or it is a phrase that no sentence looks like."""
-    return not all(row.cells[min(column, len(header.cells)) : column]) or bool(_PHRASE.fullmatch(row.cells[column]))
+def _unheaded(header: Row, row: Row) -> list[int]:
+    """The filled cells under no heading, but for the first, where R's write.csv puts row names."""
+    return [column for column, cell in enumerate(row.cells) if cell and column and not header.cell(column)]
+
+
+def _is_aside(table: Table, header: Row, row: Row, column: int) -> bool:
+    """Whether an empty cell parts this one from the table, or it can be neither a sentence nor a piece of one."""
+    cell, parted = row.cells[column], not all(row.cells[min(column, len(header.cells)) : column])
+    return parted or bool(_PHRASE.fullmatch(cell)) or (table.aligned and (_is_number(cell) or _is_prose(cell)))
+
+
+def _is_prose(cell: str) -> bool:
+    return not cell.isascii() and cell.isalpha()  # a phrase in a script without blanks
+
+
+def _check_unheaded(table: Table, header: Row, rows: Sequence[Row], context: Context) -> None:
+    if columns := sorted({column + 1 for row in rows for column in _unheaded(header, row)}):
+        context.warnings.append(f"{table.file}: ignored, with no heading: column {some_of(list(map(str, columns)))}")
 
 
 def _open_brackets(text: str) -> int:

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 from esurge_py import limits
 from esurge_py.errors import InputError, Place, Source
-from esurge_py.files.text import WINDOWS_CODE_PAGE, code_page_warning, decode, detect_encoding, read_bytes
+from esurge_py.files.text import blaming_code_page, code_page_warning, decode, is_legacy, read_bytes
 
 Key = tuple[str | int, ...]  # such as ("model", 0, "gemaco", "phi")
 
@@ -33,7 +33,7 @@ _TOKEN = re.compile(
     re.VERBOSE | re.DOTALL,
 )
 _WIDE_BLANK = re.compile("[\u00a0\u2007\u202f\u3000]")
-_ENCODING = re.compile(rb"""\bencoding[ \t]*=[ \t]*["']((?!utf)[\w-]+)""", re.IGNORECASE)
+_ENCODING = re.compile(rb"""(?m)^[^#\n]*?\bencoding[ \t]*=[ \t]*["']((?!utf)[\w-]+)""", re.IGNORECASE)
 # What TOML drops from the start of a string.
 _OPENING = re.compile(r'"""\n?(\\\s+)?|\'\'\'\n?|')
 _POSITION = re.compile(r"(.*) \(at (?:line (\d+), column (\d+)|end of document)\)", re.DOTALL)
@@ -64,7 +64,8 @@ class TomlFile:
         self._text, self.warnings = _read(path)
         self._line_starts = [0, *(match.end() for match in re.finditer("\n", self._text))]
         self._check_size()
-        self.content = self._parse()
+        with blaming_code_page(bool(self.warnings)):
+            self.content = self._parse()
         index = _Index(self._text)
         self._keys, self._values = index.keys, index.values
 
@@ -156,7 +157,7 @@ class TomlFile:
 def _read(path: Path) -> tuple[str, list[str]]:
     """The text, and a warning if its code page is a guess. That of the data, under `encoding`, holds here too."""
     content = read_bytes(path)
-    legacy = detect_encoding(content) == WINDOWS_CODE_PAGE
+    legacy = is_legacy(content)
     declared = _ENCODING.search(content) if legacy else None
     text = unicodedata.normalize("NFC", decode(content, str(path), declared[1].decode() if declared else None))
     if _WIDE_BLANK.search(text):  # as copied from a web page; those between quotes are the user's

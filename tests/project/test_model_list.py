@@ -82,3 +82,21 @@ def test_faults(load, write, text, line, words):
     with pytest.raises(InputError, match=words) as caught:
         load(models=path)
     assert (caught.value.place.file, caught.value.place.line) == (str(path), line)
+
+
+@pytest.mark.parametrize(
+    ("text", "warning"),
+    [
+        ("Nr;Modell;phi;Notes\n1;a;i;x\n2;b;t;y\n", "'Modell' is read as the models' names"),
+        ("#,model,phi\n1,a,i\n#,old,t\n2,b,t\n", ""),
+        ("model,phi,\na,i,交換\nb,t,512.3\n", "no heading: column 3"),
+    ],
+)
+def test_lists_in_the_users_own_layout(load, write, text, warning):
+    project = load(models=write("list.csv", text))
+    assert [(model.name, model.steps[1].sentence.text) for model in project.models] == [("a", "i"), ("b", "t")]
+    assert warning in " ".join(project.warnings)
+
+
+def test_a_last_name_that_stands_apart_may_be_a_remark(load, write):
+    assert "line 4 is read as a model" in load(models=write("list.csv", "model,phi\na,t\n\nto do\n")).warnings[0]

@@ -54,7 +54,7 @@ class Animals:
         else:
             symbols = spread_symbols(grid, [layout.event])
         event, self.codes = decode_events(symbols, reading)
-        occasion = layout.timeline.occasions[grid.columns[layout.timeline.column].index]
+        occasion = layout.timeline.occasions
         self.events = _histories(grid, animals, occasion, event[:, 0], size, reading)
         self.first_rows = np.unique(animals.index, return_index=True)[1]
         self._seen_at = np.where(event[:, 0] > 0, occasion, -1)

@@ -27,6 +27,7 @@ _HEADED = re.compile(r"(H|S|RC|\$?COV):(.*)", re.IGNORECASE | re.DOTALL)
 _NUMBERS = re.compile(r"[0-9]{1,9}")
 _HISTORY = re.compile(r"[0-9.]+|[A-Z]*0[0-9A-Z.]*|[a-z]*0[0a-z.]*")
 _LABEL = re.compile(r"[A-Za-z]+#([._/-]#)*")  # as R spells a date: X2001.05.01
+_CODES_IN_A_ROW = 3  # no title has so many lone zeros and ones
 YEARS = range(1800, 2200)
 
 
@@ -120,7 +121,7 @@ class Header:
 
 
 def bare(name: str) -> str:
-    return re.sub(r"[\s._-]", "", name.casefold())
+    return re.sub(r"[\s._#-]", "", name.casefold())
 
 
 def heading_numbers(name: str) -> tuple[int, ...]:
@@ -163,14 +164,15 @@ def locate_header(rows: Sequence[Row], reading: Reading, *, spaced: bool) -> tup
         coded = [is_code_like(cell) for cell in filled]
         shape = _shape(row)
         like_data = any(shape) and any(shape == other for cells, other in shapes.items() if cells != row.cells)
-        lettered = not all(coded) and all(cell.isalpha() for cell in filled if is_code_like(cell))
+        lettered = not all(coded) and all(cell.isalpha() or cell in "%#№" for cell in filled if is_code_like(cell))
         worded = (lettered and not like_data) or (known and all(parse_number(cell) is None for cell in filled))
-        if header is not None and _settles(header, reading) and not (fits and known and not any(coded)):
+        if header is not None and is_surely_header(header, reading) and not (fits and known and not any(coded)):
             break
         if fits and (worded or _numbers_occasions(row, rows[index + 1 :], known)):
             header, start = row, index + 1
         elif (
             all(coded)
+            or sum(cell in ("0", "1") for cell in filled) >= _CODES_IN_A_ROW
             or (fits and like_data)
             or (any(coded) and (header is not None or (fits and 2 * sum(coded) >= len(coded))))
         ):
@@ -183,7 +185,7 @@ def _shape(row: Row) -> list[int]:
     return [2 if is_code_like(cell) else int(bool(_NUMBERS.search(cell))) for cell in row.cells]
 
 
-def _settles(header: Row, reading: Reading) -> bool:
+def is_surely_header(header: Row, reading: Reading) -> bool:
     """Whether this is surely the header, so that rows of words under it are data."""
     names = [cell for cell in header.cells if label_number(cell) is not None]
     return len(names) > 1 or any(is_known_heading(cell, reading) for cell in header.cells)

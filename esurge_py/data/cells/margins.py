@@ -63,7 +63,8 @@ def _ends_with_totals(grid: Grid, reading: Reading) -> bool:
         for number, column in enumerate(grid.columns[: sums[0]])
         if last[number].upper() != "NA" and not any(map(str.isdigit, last[number]))
     )
-    return labelled or (beyond_codes > 2 and 2 * len(sums) > sum(map(is_code_like, last)))
+    bare_sums = "" in last and len(sums) == sum(map(bool, last)) and beyond_codes > 0
+    return labelled or bare_sums or (beyond_codes > 2 and 2 * len(sums) > sum(map(is_code_like, last)))
 
 
 def is_summed(column: Column) -> bool:

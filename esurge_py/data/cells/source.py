@@ -8,7 +8,7 @@ from itertools import islice
 from esurge_py import limits
 from esurge_py.data.cells import mark, table
 from esurge_py.data.cells.grid import Grid, RawRow
-from esurge_py.data.cells.header import is_code_like
+from esurge_py.data.cells.header import is_code_like, label_number
 from esurge_py.data.cells.recoveries import recovery_grid
 from esurge_py.data.options import CHECK_FILE, Reading
 from esurge_py.errors import Place
@@ -30,12 +30,21 @@ def text_cells(text: str, reading: Reading) -> Grid:
     named = reading.options.format
     if named == "biomeco" or (named is None and table.looks_like_biomeco(lines)):
         grid = replace(table.biomeco_grid(text, reading), format="BIOMECO file")
-    elif named == "mark" or (named is None and mark.looks_like_mark(lines)):
+    elif named == "mark" or (named is None and mark.looks_like_mark(lines) and not _builds_mark_file(lines)):
         grid = replace(mark.mark_grid(text, reading), format="MARK file")
     else:
         text, delimiter = find_delimiter(text)
         grid = table.text_grid(text, None if table.is_spaced(lines, delimiter, reading) else delimiter, reading)
     return replace(grid, comments=comments)
+
+
+def _builds_mark_file(lines: list[str]) -> bool:
+    """Whether the semicolons stand in a working column, to the right of a header of numbered occasions."""
+    headings = [cells for line in lines[:5] if ";" not in line and (cells := line.split("\t"))[0][0].isalpha()]
+    return any(
+        sum(label_number(cell) is not None for cell in cells) > 2 and lines[-1].count("\t") > len(cells)
+        for cells in headings
+    )
 
 
 def holds_notes(rows: Iterator[RawRow]) -> bool:

@@ -8,8 +8,9 @@ from itertools import chain, islice
 
 from esurge_py import limits
 from esurge_py.data.cells.grid import Grid, RawRow, clean, gather
-from esurge_py.data.cells.header import USUAL_NAMES, Header, bare, is_code_like, is_known_heading, locate_header
+from esurge_py.data.cells.header import Header, is_code_like, is_known_heading, is_surely_header, locate_header
 from esurge_py.data.cells.margins import without_margins
+from esurge_py.data.cells.row_names import has_row_names
 from esurge_py.data.codes import limit_occasions
 from esurge_py.data.options import CHECK_FILE, Reading
 from esurge_py.errors import InputError, Place
@@ -58,26 +59,33 @@ def table_grid(
     rows: Iterator[RawRow], reading: Reading, *, spaced: bool = False, sheet: bool = False, lines: int = 0
 ) -> Grid:
     sample, raw = _first_rows(rows, reading)
+    above = None
     while sample and sample[0].cells[0].startswith("#") and not _belongs_to_table(sample[0], spaced):
-        del sample[0]
+        above = sample.pop(0)
     if not sample:
         raise reading.error("the file has no encounter histories", CHECK_FILE)
     header, start = locate_header(sample, reading, spaced=spaced)
     body = sample[start:]
+    # A heading such as "# of birds" makes its row look like a comment.
+    if header is None and above and not spaced and body and len(above.cells) >= len(body[0].cells):
+        header = above if is_surely_header(Row(above.line, above.cells[1:]), reading) else None
     reading.skipped.extend(row.line for row in sample[:start] if row is not header)
+    least = None
     if header is None:
         for row in sample[:start]:
             reading.warn(f"line {row.line} is taken for a title and skipped: {' '.join(row.cells)[:60]}")
         width = aligned = Counter(len(row.cells) for row in body).most_common(1)[0][0]
+        if spaced and (ragged := _with_phrases(body)):
+            least, width = ragged
     else:
         aligned = limits.DATA_COLUMNS if sheet else len(raw[header.line])
-        header = _whole_header(header, body, aligned)
+        header = _whole_header(header, body, aligned, reading)
         width = len(header.cells)
     if body and width > limits.OCCASIONS:
         _limit_wide_table(header, body[0], reading)
     limits.enforce("cells", lines * width, limits.DATA_CELLS, CHECK_FILE, Place(reading.file))
     last = {row.cells[-1] for row in body if len(row.cells) == width}
-    shape = _Shape(reading, width, aligned, padded=header is not None and not spaced, last=last)
+    shape = _Shape(reading, width, aligned, 0 if header and not spaced else least or width, last)
     grid = gather(reading.file, shape.fitted(chain(((row.line, raw[row.line]) for row in body), rows)), width)
     return without_margins(replace(grid, header=header, beside=tuple(sorted(shape.beside))), reading)
 
@@ -87,7 +95,11 @@ def _first_rows(rows: Iterator[RawRow], reading: Reading) -> tuple[list[Row], di
     sample, raw = list[Row](), {}
     for line, cells in rows:
         limits.enforce("columns", len(cells), limits.DATA_COLUMNS, CHECK_FILE, Place(reading.file, line))
-        if any(cells) and (kept := tidy(map(clean, cells))) and not _is_comment(kept[0]):
+        if any(cells) and (kept := tidy(map(clean, cells))):
+            if _is_comment(kept[0]):  # only the last one above the table is kept, since it may be the header
+                if all(_is_comment(row.cells[0]) for row in sample):
+                    sample, raw = [Row(line, kept)], {line: cells}
+                continue
             if sample and is_units(kept) and set(kept).isdisjoint(reading.codes or ()) and _is_heading(sample[-1]):
                 reading.skipped.append(line)
                 continue
@@ -102,9 +114,21 @@ def _is_heading(row: Row) -> bool:
     return any(len(cell) > 1 and cell[0].isalpha() for cell in row.cells) and "0" not in row.cells
 
 
-def _whole_header(header: Row, body: list[Row], aligned: int) -> Row:
+def _with_phrases(rows: list[Row]) -> tuple[int, int] | None:
+    """The least and greatest width, where blanks separate the cells and the rows end in one word or in several."""
+    least, most = min(len(row.cells) for row in rows), max(len(row.cells) for row in rows)
+    if any(is_code_like(cell) for row in rows for cell in row.cells[least:]):
+        return None
+    last = {row.cells[least - 1] for row in rows if len(row.cells) == least}
+    remarks = all(row.cells[least - 1] in last for row in rows) and 2 * sum(len(r.cells) > least for r in rows) < len(
+        rows
+    )
+    return None if remarks else (least, most)
+
+
+def _whole_header(header: Row, body: list[Row], aligned: int, reading: Reading) -> Row:
     """With an empty heading for R's row names, and for each full column that adjoins the last heading."""
-    if body and aligned == len(header.cells) and _has_row_names(header, body):
+    if has_row_names(header, body, reading, aligned=aligned > len(header.cells)):
         return Row(header.line, ("", *header.cells))
     cells = header.cells
     while len(cells) < aligned and 2 * sum(bool(row.cell(len(cells))) for row in body) > len(body):
@@ -120,7 +144,7 @@ def _is_comment(first_cell: str) -> bool:
 def _belongs_to_table(row: Row, spaced: bool) -> bool:
     """Whether a `#` at the top heads a column of row numbers, or starts a row of data as in #REF!."""
     first, *others = row.cells
-    return bool(others) and (not spaced if first == "#" else all(map(is_code_like, others)))
+    return bool(others) and not _is_comment(first) and (not spaced if first == "#" else all(map(is_code_like, others)))
 
 
 def _limit_wide_table(header: Row | None, first: Row, reading: Reading) -> None:
@@ -136,31 +160,14 @@ def _limit_wide_table(header: Row | None, first: Row, reading: Reading) -> None:
     limit_occasions(occasions // (1 + options.live_dead), Place(reading.file, first.line))
 
 
-def _has_row_names(header: Row, body: list[Row]) -> bool:
-    if not (all(_has_row_name(row, header) for row in body) and _all_differ(body)):
-        return False
-    # If that would put codes under `id`, the numbers are the identifiers and a heading is missing.
-    return bare(header.cells[0]) not in USUAL_NAMES["animal"] or all(row.cells[1] != "0" for row in body)
-
-
-def _has_row_name(row: Row, header: Row) -> bool:
-    """R's write.table numbers the rows, and gives that column no heading."""
-    return len(row.cells) == len(header.cells) + 1 and row.cells[0].isdecimal() and row.cells[0][0] != "0"
-
-
-def _all_differ(rows: list[Row]) -> bool:
-    numbers = [(len(row.cells[0]), row.cells[0]) for row in rows]
-    return numbers == sorted(set(numbers)) and len(rows[0].cells[0]) < 3
-
-
 @dataclass(frozen=True)
 class _Shape:
     """Brings rows to the table's width, and notes the columns beside it in which something is written."""
 
     reading: Reading
     width: int
-    aligned: int = 0  # a sheet's cells cannot slip, nor those for which the header has separators
-    padded: bool = False  # empty cells at the end of a row may be left off
+    aligned: int  # a sheet's cells cannot slip, nor those for which the header has separators
+    least: int  # after so many cells, empty ones may be left off
     last: set[str] = field(default_factory=set)  # values of the last column
     beside: set[int] = field(default_factory=set)
 
@@ -180,7 +187,7 @@ class _Shape:
         if len(cells) > width and (len(cells) <= self.aligned or self._ends_in_remark(cells)):
             self.beside.update(column for column in range(width, len(cells)) if cells[column])
             return any(cells[:width])
-        if len(cells) <= width and (self.padded or written >= width):
+        if len(cells) <= width and written >= self.least:
             return True
         problem = f"this row has {len(cells)} values, and the table has {width} columns"
         remedy = "Give every row one value per column; a value that holds a separator needs quotes."
@@ -207,7 +214,8 @@ def biomeco_grid(text: str, reading: Reading) -> Grid:
     if size is None or not int(size[2]):
         remedy = "Start it with the numbers of rows and columns, then two lines holding $."
         raise reading.error("this is not a BIOMECO file", remedy)
-    grid = gather(reading.file, _Shape(reading, int(size[2])).fitted(rows), int(size[2]))
+    width = int(size[2])
+    grid = gather(reading.file, _Shape(reading, width, 0, width).fitted(rows), width)
     if len(grid) != int(size[1]):
         problem = f"the file has {len(grid):,} rows, and its first line says {int(size[1]):,}"
         place = Place(reading.file, top[0][0], size[0])

@@ -34,37 +34,37 @@ def count_columns(layout: Layout, grid: Grid) -> list[int]:
     groups = options.listed("groups")
     if len(groups) > 1 and not layout.groups and all(map(header.called, groups)):
         return list(map(header.find, groups))
-    numeric = [c for c in layout.spare() if content.holds_numbers(grid.columns[c])][:_COLUMNS]
-    whole = [c for c in numeric if content.holds_numbers(grid.columns[c], whole=True)]
+    whole = [c for c in layout.spare() if content.holds_numbers(grid.columns[c], whole=True)][:_COLUMNS]
     if likely := [c for c in whole if bare(header.name(c)) in _LIKELY_NAMES]:
         if not header.candidates("animal"):
             return _unless_sightings(layout, grid, _announced(layout, likely[0]))
         return _not_read(layout, likely[0])
-    return _by_content(layout, grid, [c for c in numeric if _may_count(layout, grid, c)], whole)
+    return _by_content(layout, grid, whole)
 
 
-def _by_content(layout: Layout, grid: Grid, numeric: list[int], whole: list[int]) -> list[int]:
+def _by_content(layout: Layout, grid: Grid, whole: list[int]) -> list[int]:
     """A table that lists each history once is a summary, and one of its columns must count the animals."""
-    anonymous = layout.identifier is None
-    twins = {column: _missing_twins(layout, grid, column) for column in numeric}
-    sure = [column for column in numeric if twins[column] >= _EXPECTED_TWINS]
-    varied = [column for column in numeric if column in whole and _varies_like_counts(grid.columns[column])]
+    header, cells, anonymous = layout.header, grid.columns, layout.identifier is None
+    twins = {c: _missing_twins(layout, grid, c) for c in whole if _may_count(layout, grid, c)}
+    sure = [column for column in twins if twins[column] >= _EXPECTED_TWINS]
+    once = [column for column in twins if twins[column] and not _only_numbers_rows(cells[column])]
+    varied = [column for column in twins if _varies_like_counts(cells[column])]
     # Long histories can all differ by chance, so there it takes more: no other column, or a few very large numbers.
-    alone = set(layout.spare()) <= set(varied) and not layout.covariates
-    possibly = [c for c in varied if twins[c] and anonymous and (alone or _is_skewed(grid.columns[c]))]
+    alone = set(layout.spare()) <= set(once) and not layout.covariates
+    possibly = [c for c in once if anonymous and (alone or _is_skewed(cells[c]))]
     likely = [column for column in varied if column in sure or column in possibly]
     if len(likely) == 1 and likely[0] in sure and anonymous:
         return [_announced(layout, likely[0])]
-    if doubtful := likely or [column for column in sure if column in whole]:
-        names = [json.dumps(layout.header.label(column), ensure_ascii=False) for column in doubtful[:_CATEGORIES]]
+    if doubtful := likely or sure or [column for column in possibly if max(_sizes(cells[column])) > 2]:
+        names = [json.dumps(header.label(column), ensure_ascii=False) for column in doubtful[:_CATEGORIES]]
         problem = f"each history is listed once, so {' and '.join(names)} may be numbers of animals"
         several = f", or count = [{', '.join(names)}] for a count per group" * (len(names) > 1)
         remedy = f'Under [data], set count = {names[0]} if so{several}; or count = "" if each row is one animal.'
-        raise InputError(problem, remedy, layout.header.place(doubtful[0]))
-    once = [column for column in whole if twins.get(column) and len(grid) >= TELLING_ROWS]
-    signs = [column for column in whole if set(grid.columns[column].values[:3]) == {"1", "-1"}]
-    numbered = {column for series in layout.header.series() for column in series}  # such as an observer per visit
-    possible = sure + once + signs + [column for column in varied if anonymous and column not in numbered]
+        raise InputError(problem, remedy, header.place(doubtful[0]))
+    signs = [column for column in whole if set(cells[column].values[:3]) == {"1", "-1"}]
+    numbered = {column for series in header.series() for column in series}  # such as an observer per visit
+    possible = (once if anonymous or len(grid) >= TELLING_ROWS else []) + signs
+    possible += [column for column in varied if anonymous and column not in numbered]
     return _not_read(layout, possible[0]) if possible else []
 
 
@@ -87,8 +87,14 @@ def _may_count(layout: Layout, grid: Grid, column: int) -> bool:
 def _varies_like_counts(column: Column) -> bool:
     """Some histories are far commoner than others, while few animals are twice the size of another."""
     sizes = _sizes(column)
-    numbering = len(sizes) >= TELLING_ROWS and content.all_differ(column) and sizes == sorted(sizes)
-    return max(sizes) > 2 and max(sizes) >= 2 * min(sizes) and not numbering
+    return max(sizes) > 2 and max(sizes) >= 2 * min(sizes) and not _only_numbers_rows(column)
+
+
+def _only_numbers_rows(column: Column) -> bool:
+    """Whether it rises down the table, for longer or more evenly than counts do."""
+    steps = np.diff(_sizes(column))
+    rising = content.all_differ(column) and len(steps) > 1 and (steps > 0).all()
+    return bool(rising and (len(column.index) >= TELLING_ROWS or (steps == 1).all()))
 
 
 def _is_skewed(column: Column) -> bool:

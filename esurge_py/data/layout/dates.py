@@ -11,13 +11,15 @@ from esurge_py.data.options import DateOrder, Period, Reading
 from esurge_py.errors import InputError, Place
 from esurge_py.files.text import plain
 
-# How each month starts in the main Western European languages, or its Roman numeral.
+# How each month starts in the main Western European languages and Polish, or its Roman numeral. No Tuesday is March.
 _MONTHS = (
-    *("jan|ene|gen|i$", "feb|fev|ii$", "mar|maa|mae|mrt|mrz|iii$", "apr|avr|abr|iv$", "may|mai|mei|mag|maj|v$"),
-    *("jun|juin|giu|vi$", "jul|juil|lug|vii$", "aug|aou|ago|viii$", "sep|set|ix$", "oct|okt|ott|out|x$"),
-    *("nov|xi$", "dec|dez|dic|des|xii$"),
+    *("jan|ene|gen|sty|i$", "feb|fev|lut|ii$", "mar(?!di|te[sd])|maa|mae|mrt|mrz|iii$", "apr|avr|abr|kwi|iv$"),
+    *("may|mai|mei|mag|maj|v$", "jun|juin|giu|cze|vi$", "jul|juil|lug|lip(?!n|a)|vii$", "aug|aou|ago|sie|viii$"),
+    *("sep|set|wrz|ix$", "oct|okt|ott|out|paz|x$", "nov|lis|xi$", "dec|dez|dic|des|gru|xii$"),
 )
-_CLOCK = re.compile(r"(?:^|[T\s,]+)[0-9]{1,2}[:h][0-9]{2}(?:[:.,][0-9]+)*\s*(?:[ap]m|[A-Z]{1,4})?\s*(?:[+-][0-9:]+)?")
+_CLOCK = re.compile(
+    r"(?:^|[T\s,]+)[0-9]{1,2}[:h時时][0-9]{2}(?:[:.,分][0-9]+)*\s*(?:[ap]m|[A-Z]{1,4})?\s*(?:[+-][0-9:]+)?"
+)
 _SERIAL = re.compile(r"([1-6][0-9]{4})(?:[.,][0-9]+)?")  # Excel's days, for the years 1927 to 2091
 _CONVERTED = re.compile(r"[0-9]{4}-|[0-9]{5}$")
 _TELLING_DATES = 5  # by chance, so many fall before the 13th one time in a hundred

@@ -4,6 +4,7 @@ import json
 import re
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from esurge_py.data.codes import LETTER_CODES, limit_occasions
 from esurge_py.data.layout import content, dates
 from esurge_py.data.layout.content import MOSTLY, TELLING_ROWS, all_differ, share
 from esurge_py.data.layout.roles import Layout, Timeline
+from esurge_py.data.options import DataOptions
 from esurge_py.errors import InputError, suggestion
 from esurge_py.files.tables import parse_number
 from esurge_py.files.text import fold
@@ -32,11 +34,14 @@ def long_layout(header: Header, grid: Grid) -> Layout:
     if reading.options.live_dead:
         remedy = "Remove `live_dead`, and code recoveries as an event."
         raise reading.error("a long table has no live-dead pairs", remedy)
-    when = _required(header, "occasion", occasion_candidates(header, grid))
+    when = occasion_columns(header, grid)
     animal = _required(header, "animal", animal_candidates(header, grid, when))
-    guessed = {key: c for key, c in (("animal", animal), ("occasion", when)) if c not in header.candidates(key)}
-    if guessed:
-        keys = " and ".join(f'{key} = "{header.label(column)}"' for key, column in guessed.items())
+    found = {"animal": [animal], "occasion": when}
+    if guessed := {key: own for key, own in found.items() if not set(own) <= set(header.candidates(key))}:
+        labels = {
+            key: list(map(header.label, own)) if own[1:] else header.label(own[0]) for key, own in guessed.items()
+        }
+        keys = " and ".join(f"{key} = {json.dumps(label, ensure_ascii=False)}" for key, label in labels.items())
         reading.warn(f"the table is read as a row per sighting, with {keys}; set that under [data] to confirm")
     # A column that is merely called count is likelier to count sightings.
     counts = [header.find(name) for name in reading.options.listed("count")]
@@ -52,6 +57,58 @@ def _required(header: Header, key: str, columns: list[int]) -> int:
     return column
 
 
+def occasion_columns(header: Header, grid: Grid) -> list[int]:
+    """One column; or a year with its month and day, where the occasions depend on those."""
+    options, found = header.reading.options, occasion_candidates(header, grid)
+    if len(options.listed("occasion")) > 1:
+        if not options.period:
+            raise header.reading.error("`occasion` names the parts of a date", 'Add a `period`, such as "year".')
+        return found
+    when = _required(header, "occasion", found)
+    if not _needs_months(options) or not content.holds_years(grid.columns[when]):
+        return [when]
+    if not (parts := _date_parts(header, grid, when)):
+        problem = f"'{header.label(when)}' holds only years, and `period` or `season_start` needs dates"
+        remedy = 'Name the columns of the date under [data], as in occasion = ["year", "month", "day"].'
+        raise InputError(problem, remedy, header.place(when))
+    return parts
+
+
+def _needs_months(options: DataOptions) -> bool:
+    return options.period not in (None, "year") or options.season_start is not None
+
+
+def _date_parts(header: Header, grid: Grid, year: int) -> list[int]:
+    """The column of years with a month, and perhaps a day, that adjoin it on one side; or none."""
+
+    def holds(column: int, last: int, least: int) -> bool:
+        """Whether its numbers, or months, reach `least` and stay within `last`."""
+        if column not in free or not 1 < len(texts := grid.columns[column].values) <= 2 * last:
+            return False
+        numbers = [int(text[:3]) if text.isdecimal() else dates.month_number(text) or 0 for text in texts]
+        return min(numbers) > 0 and least <= max(numbers) <= last
+
+    if not content.holds_years(grid.columns[year]):
+        return []
+    free = set(header.free).difference(header.candidates("event"))
+    # Smaller numbers may as well be a sex, an age or a state.
+    month, day = partial(holds, last=12, least=3), partial(holds, last=31, least=13)
+    orders = ((year + 1, year + 2), (year - 1, year - 2), (year - 2, year - 1))
+    found = [[year, m, d] for m, d in orders if month(m) and day(d)]
+    found = found or [[year, m] for m in (year - 1, year + 1) if month(m)]
+    return found[0] if len(found) == 1 else []
+
+
+def _joined(grid: Grid, columns: list[int]) -> Column:
+    """The cells of these columns as one, with the year first."""
+    first, *others = sorted((grid.columns[c] for c in columns), key=lambda cells: not content.holds_years(cells))
+    for other in others:
+        pairs, index = np.unique(first.index.astype(np.int64) * len(other.values) + other.index, return_inverse=True)
+        parts = (divmod(pair, len(other.values)) for pair in pairs.tolist())
+        first = Column([f"{first.values[a]}/{other.values[b]}" for a, b in parts], index.astype(np.uint32))
+    return first
+
+
 def occasion_candidates(header: Header, grid: Grid) -> list[int]:
     """The columns of the best kind that there is; a usual heading only chooses within a kind."""
     options, usual = header.reading.options, header.candidates("occasion")
@@ -62,11 +119,19 @@ def occasion_candidates(header: Header, grid: Grid) -> list[int]:
     def mostly(fits: Callable[[str], bool]) -> Callable[[int], bool]:
         return lambda column: share(grid.columns[column], fits) >= MOSTLY
 
-    dated, clock = mostly(dates.is_date), mostly(dates.is_clock)
-    kinds = [dated, mostly(dates.is_serial)] if options.period else [mostly(lambda text: fold(text) in labels)]
+    dated, clock, serial = mostly(dates.is_date), mostly(dates.is_clock), mostly(dates.is_serial)
+    yearly = mostly(lambda text: parse_number(text) in YEARS or _is_season(text))
+    kinds = [mostly(lambda text: fold(text) in labels)]
+    if options.period:  # a ring of five digits looks like one of Excel's serial numbers
+        kinds = [
+            dated,
+            lambda column: column in usual and serial(column),
+            lambda column: len(_date_parts(header, grid, column)) == 3,
+            lambda column: serial(column) or (yearly(column) and not _needs_months(options)),
+        ]
     kinds += [
         lambda column: column in usual and not dated(column) and not clock(column),
-        mostly(lambda text: parse_number(text) in YEARS or _is_season(text)),
+        yearly,
         dated,
         lambda column: column in usual or _counts_up(grid.columns[column]),
     ]
@@ -87,13 +152,20 @@ def _is_season(text: str) -> bool:
     return len(numbers) == 2 and numbers[0] in YEARS and numbers[1] in (numbers[0] + 1, (numbers[0] + 1) % 100)
 
 
-def animal_candidates(header: Header, grid: Grid, when: int) -> list[int]:
+def animal_candidates(header: Header, grid: Grid, when: list[int]) -> list[int]:
     """An animal comes again, so a column that differs on every row only numbers the records."""
-    usual = header.candidates("animal")
-    repeating = [column for column in usual if not all_differ(grid.columns[column])]
-    if header.reading.options.animal is not None or repeating or (usual and len(grid) < TELLING_ROWS):
+    options, usual = header.reading.options, header.candidates("animal")
+    if options.animal is not None:
+        return usual
+    parts = _date_parts(header, grid, when[0])
+    date = {*when, *parts * (len(parts) == 3)}
+    days = [column for column in usual if column in date]  # `Tag` is German for day
+    repeating = [column for column in usual if column not in days and not all_differ(grid.columns[column])]
+    if repeating or (usual and not days and len(grid) < TELLING_ROWS):
         return repeating or usual
-    sizes = {c: len(grid.columns[c].values) for c in header.free if c != when and _may_identify(grid.columns[c])}
+    sizes = {c: len(grid.columns[c].values) for c in header.free if c not in date and _may_identify(grid.columns[c])}
+    if days and sizes and not options.period:
+        return [max(sizes, key=sizes.__getitem__), *days]
     if not sizes or (usual and max(sizes.values()) < len(grid) // 5):
         return usual
     numeric = {column: content.holds_numbers(grid.columns[column]) for column in sizes}
@@ -141,8 +213,7 @@ def _pairs(animals: Column, values: np.ndarray) -> int:
 def _has_no_gaps(layout: Layout, grid: Grid, column: int) -> bool:
     """Whether, if every row were a sighting, no animal would ever be missed. A flag for first captures is no event."""
     assert layout.timeline and layout.identifier is not None
-    animals, occasion = grid.columns[layout.identifier], layout.timeline.occasions
-    occasion = np.unique(occasion, return_inverse=True)[1][grid.columns[layout.timeline.column].index]
+    animals, occasion = grid.columns[layout.identifier], np.unique(layout.timeline.occasions, return_inverse=True)[1]
     first, last = np.full(len(animals.values), occasion.max()), np.zeros(len(animals.values), np.intp)
     np.minimum.at(first, animals.index, occasion)
     np.maximum.at(last, animals.index, occasion)
@@ -151,9 +222,11 @@ def _has_no_gaps(layout: Layout, grid: Grid, column: int) -> bool:
     return not is_flag and _pairs(animals, occasion) == (last - first + 1).sum()
 
 
-def _timeline(header: Header, grid: Grid, column: int) -> Timeline:
+def _timeline(header: Header, grid: Grid, columns: list[int]) -> Timeline:
     """All the occasions from the first to the last, or those that the project lists."""
-    reading, texts = header.reading, grid.columns[column].values
+    column, cells = columns[0], _joined(grid, columns)
+    grid = replace(grid, columns=[*grid.columns[:column], cells, *grid.columns[column + 1 :]])
+    reading, texts = header.reading, cells.values
     labels = reading.options.listed("occasions")
     known = {fold(label): occasion for occasion, label in enumerate(labels)}
     written, how = texts, ""
@@ -179,14 +252,14 @@ def _timeline(header: Header, grid: Grid, column: int) -> Timeline:
             f"no row is for occasion {', '.join(absent[:10])}{', ...' * (len(absent) > 10)}, "
             "so nobody was seen then; if nobody looked, say so in `not_visited`"
         )
-    return Timeline(column, np.array(occasions), names, f"{how}: {names[0]} to {names[-1]}")
+    return Timeline(columns, np.array(occasions)[cells.index], names, f"{how}: {names[0]} to {names[-1]}")
 
 
 def _numbered(header: Header, grid: Grid, column: int) -> tuple[list[int], Callable[[int], str], str]:
     """A number for each distinct cell, the name of any such number, and how the cells were read."""
     reading, cells = header.reading, grid.columns[column]
     texts, period = cells.values, reading.options.period
-    if period and not (period == "year" and content.holds_years(cells) and reading.options.season_start is None):
+    if period and (_needs_months(reading.options) or not content.holds_years(cells)):
         calendar = dates.Calendar(reading)
         numbers, how = calendar.numbers(texts, lambda text: grid.place_of(column, text))
         return numbers, calendar.name, how

@@ -11,7 +11,7 @@ import numpy as np
 from esurge_py.data.cells.grid import Grid
 from esurge_py.data.cells.header import USUAL_NAMES, YEARS, Header, bare, heading_numbers, label_number
 from esurge_py.data.cells.margins import is_summed
-from esurge_py.data.codes import LETTER_CODES
+from esurge_py.data.codes import LETTER_CODES, is_event_code
 from esurge_py.data.layout import content, long
 from esurge_py.data.layout.content import FEW_ROWS, MOSTLY, is_row_numbers, share_of_codes
 from esurge_py.data.layout.roles import Layout
@@ -26,7 +26,8 @@ _LISTED = 8
 _SHORTEST_RUN = 3  # two columns of 0 and 1 can as well be a sex and an age
 _NAME_HISTORY = (
     'Name them under [data], as in history = "ch" or history = "y1981:y1987". '
-    "For a table with a row per sighting, name the columns `animal`, `occasion` and `event`."
+    "For a table with a row per sighting, name the columns `animal`, `occasion` and `event`, "
+    "or list the occasions' labels in `occasions`."
 )
 
 
@@ -66,7 +67,7 @@ def _unnumbered(header: Header, grid: Grid, series: list[list[int]]) -> tuple[li
     runs = [[c for _, c in run] for _, run in groupby(enumerate(coded), lambda pair: pair[1] - pair[0])]
     runs = [run for run in runs if len(run) >= _SHORTEST_RUN]
     times = long.occasion_candidates(header, grid)
-    is_long = bool(times and long.animal_candidates(header, grid, times[0]))
+    is_long = bool(times and long.animal_candidates(header, grid, times[:1]))
     if runs and is_long and not header.candidates("animal"):
         raise _wide_or_long(header, runs[0], times[0])
     # A column that is never 0 may be a count or a sex.
@@ -78,8 +79,10 @@ def _unnumbered(header: Header, grid: Grid, series: list[list[int]]) -> tuple[li
         return [], False
     if not series and not runs and len(header.series()) == 1:  # the codes are at fault, and the error will show where
         return in_order(header, header.series()[0]), True
-    problem = f"{'several sets of columns may' if series or runs else 'no column seems to'} hold the histories"
     keys = " or ".join(_key(header, columns) for columns in (*series, *runs)[:3])
+    if len(series) == 2 and [column + 1 for column in series[0]] == series[1]:
+        keys += ", or live_dead = true if they are live-dead pairs"
+    problem = f"{'several sets of columns may' if series or runs else 'no column seems to'} hold the histories"
     raise InputError(problem, f"Say which under [data], as in {keys}." if keys else _NAME_HISTORY, header.place())
 
 
@@ -180,7 +183,8 @@ def check_unused(layout: Layout, grid: Grid) -> None:
         c: share_of_codes(grid.columns[c], reading, letters) * (not is_row_numbers(grid.columns[c])) for c in unused
     }
     names = [header.name(column) for column in series]
-    coded = [column for column in unused if shares[column] >= MOSTLY]
+    empty = {c for c in unused if not any(is_event_code(v, reading, letters) for v in grid.columns[c].values[:_LISTED])}
+    coded = [c for c in unused if shares[c] >= MOSTLY and (c not in empty or first - 1 <= c <= last + 1)]
     if missed := [column for column in coded if first < column < last or _resembles(header.name(column), names)]:
         # Odd headings come in runs, so numbered neighbours of the doubtful ones are in doubt too.
         numbered = {column for column in coded if heading_numbers(header.name(column))}
@@ -189,8 +193,7 @@ def check_unused(layout: Layout, grid: Grid) -> None:
         raise _missed(header, series, missed)
     for column in coded:
         beside = column in (first - 1, last + 1) and shares[column] == 1
-        filled = not set(grid.columns[column].values) <= {"", "NA"}
-        if beside and filled and bare(header.name(column)) not in _ATTRIBUTES:
+        if beside and column not in empty and bare(header.name(column)) not in _ATTRIBUTES:
             reading.warn(
                 f"{_called(header, column)} holds only event codes, and is not read as an occasion; "
                 f"add it to `history` under [data] if it is one, or else set {_key(header, series)}"

@@ -47,7 +47,11 @@ def positional_layout(header: Header, grid: Grid) -> Layout:
         if size == len(rest) or options.occasions:
             size = _occasion_columns(grid, cells, reading, counted)
     layout, numbers = replace(layout, histories=rest[:size]), rest[size:]
-    if options.count is not None:
+    # A fraction that a word parts from the history is a measurement.
+    measured = (
+        numbers and any(rest[size - 1] < c < numbers[0] for c in words) and _has_fractions(grid.columns[numbers[0]])
+    )
+    if options.count is not None or measured:
         numbers, groups = numbers[len(numbers) - len(options.covariates) :], 0
     else:
         groups = _count_columns(layout, grid, numbers, reading)

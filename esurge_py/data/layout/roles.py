@@ -19,8 +19,8 @@ _SHOWN = 12
 class Timeline(NamedTuple):
     """The occasions of a long table."""
 
-    column: int
-    occasions: NDArray[np.intp]  # of each distinct value of the column
+    columns: Sequence[int]  # one, or the parts of a date
+    occasions: NDArray[np.intp]  # (rows,)
     names: tuple[str, ...]
     how: str = ""
 
@@ -46,7 +46,7 @@ class Layout:
         spread = len(self.histories) > 1
         given: dict[str, Sequence[int | None]] = {
             "history": () if spread else self.histories,
-            "occasions": self.histories if spread else [self.timeline and self.timeline.column],
+            "occasions": self.timeline.columns if self.timeline else self.histories if spread else (),
             "event": [self.event],
             "count": self.counts,
             "identifier": [self.identifier],
