@@ -1,5 +1,6 @@
 """The `esurge` command: arguments in, one call, print."""
 
+import codecs
 import importlib
 import io
 import sys
@@ -86,10 +87,18 @@ def esurge() -> None:
     """Fit multievent capture-recapture models from GEPAT patterns and GEMACO sentences."""
 
 
+def _nearest_signs(error: UnicodeError) -> tuple[str, int]:
+    """Our own signs become plain ones of the same width, and other letters their codes."""
+    assert isinstance(error, UnicodeEncodeError)
+    text = error.object[error.start : error.end].translate(str.maketrans("→–−·ĉ", ">--,c"))
+    return text.encode("ascii", "backslashreplace").decode(), error.end
+
+
 def main() -> None:
     tune_process()
     # A legacy console cannot show every letter of users' names, and that must not end a run.
+    codecs.register_error("esurge", _nearest_signs)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+            stream.reconfigure(errors="esurge")
     esurge(prog_name="esurge", windows_expand_args=False)

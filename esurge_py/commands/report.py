@@ -71,7 +71,8 @@ def report(
     from esurge_py.reports.html.model import ModelSection
     from esurge_py.reports.html.page import page
 
-    sections = [ModelSection(fit, _histories(saved, fit)) for fit in chosen]
+    ranked = sorted(saved.fits, key=Fit.qaic)
+    sections = [ModelSection(fit, _histories(saved, fit), ranked) for fit in chosen]
     ownership.write({path: page(_title(saved, chosen[0]), saved.fits, sections, choice, warnings).encode()})
     written = _save_plots(saved, sections, path.with_name(f"{path.stem}-plots"), plots, warnings) if plots else []
     warnings += [f"model '{fit.name}': {text}" for fit in chosen for text in fit.warnings]

@@ -111,7 +111,9 @@ class Coverage:
         if not spans(groups, ages, times):
             return ""
         # The first time has the first age only, and the last age the last time only: keep what the step varies by.
-        any_age = spans(groups, np.ones_like(ages), times) and (self._varies[_TIME] or not self._varies[_AGE])
+        any_age = spans(groups, np.ones_like(ages), times) and (
+            (np.count_nonzero(ages) > 1 and self._varies[_TIME]) or not self._varies[_AGE]
+        )
         any_age |= bool((ages == _present(self._used, _AGE)).all())
         any_time = spans(groups, ages | any_age, np.ones_like(times)) and np.count_nonzero(times) > 1
         when = labels.times_label(np.flatnonzero(times).tolist(), self._layout, self._sampling)

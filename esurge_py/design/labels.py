@@ -11,6 +11,7 @@ from esurge_py.project.names import numbered
 from esurge_py.project.spec import ModelSpec, Sampling
 
 _LONGEST = 48
+_FRAMED = re.compile(r"(\D*)0*([0-9]+)(\D*)")
 _YEAR = re.compile(r"[12][0-9]{3}")
 
 
@@ -38,8 +39,12 @@ def listed(levels: Iterable[int], names: Sequence[str]) -> str:
 
 
 def occasion_labels(sampling: Sampling) -> tuple[str, ...]:
-    """Empty if the occasions only have their numbers."""
+    """Empty if the occasions only have numbers. Of headings such as `year_1981` or `V1`, only the number counts."""
     names = sampling.occasion_names
+    framed = [found for name in names if (found := _FRAMED.fullmatch(name))]
+    if len(framed) == len(names) and len({(found[1], found[3]) for found in framed}) == 1:
+        numbers = tuple(found[2] for found in framed)
+        names = numbers if numbers == numbered(len(names)) or all(map(_YEAR.fullmatch, numbers)) else names
     return names if len(names) == sampling.occasions and names != numbered(len(names)) else ()
 
 

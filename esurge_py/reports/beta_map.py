@@ -43,7 +43,7 @@ def _slot_texts(design: Design) -> list[str]:
     sums: list[dict[str, None]] = [{} for _ in terms.offset]
     for term in np.argsort(design.beta_of_term, kind="stable").tolist():
         beta, value = int(design.beta_of_term[term]), terms.value[term]
-        factors = [f"{value:.3g}"] * bool(value != 1)
+        factors = [f"{float(f'{value:.4g}'):g}"] * bool(value != 1)
         factors += [covariates[k] for k in design.features[terms.feature[term]].covariates]
         factors += ["random"] * design.betas[beta].random
         sums[terms.predictor[term]][f"{beta + 1}" + f"({'*'.join(factors)})" * bool(factors)] = None

@@ -11,6 +11,7 @@ from esurge_py.analysis.curves.external import unconstrained
 from esurge_py.analysis.curves.model import StepCurves
 from esurge_py.analysis.curves.series import Axis, Series, StepView, joined
 from esurge_py.design.arrays import Floats
+from esurge_py.estimation.fit import Fit
 from esurge_py.estimation.inference import Estimates, Inference
 
 MOST_LINES = 4  # in a panel
@@ -46,13 +47,13 @@ class Chart:
     rates: bool = False  # in place of probabilities
 
 
-def step_charts(inference: Inference, step: StepCurves, others: Sequence[Inference]) -> list[Chart]:
+def step_charts(inference: Inference, step: StepCurves, others: Sequence[Fit]) -> list[Chart]:
     """`others` are the other fitted models, best first."""
     rates = step.view.step.layout.step.rate
     return [replace(chart, rates=rates) for chart in _charts(inference, step, others) if chart.panels]
 
 
-def _charts(inference: Inference, step: StepCurves, others: Sequence[Inference]) -> Iterator[Chart]:
+def _charts(inference: Inference, step: StepCurves, others: Sequence[Fit]) -> Iterator[Chart]:
     name, reported, series = step.view.step.name, inference.reported, step.series
     varying = {cells for cells, own in _by(series, lambda item: item.cells).items() if _needs_axis(own)}
     if constants := [item for item in series if item.cells not in varying]:
@@ -65,13 +66,13 @@ def _charts(inference: Inference, step: StepCurves, others: Sequence[Inference])
         yield _curve_chart(step.view, curves, others)
 
 
-def _curve_chart(view: StepView, curves: Sequence[Curve], others: Sequence[Inference]) -> Chart:
+def _curve_chart(view: StepView, curves: Sequence[Curve], others: Sequence[Fit]) -> Chart:
     """Over the estimates of the best other model that has one for each value of the covariate."""
     lines = [Line(curve.where, curve.values, curve.estimates) for curve in curves]
     remarks = []
     if followers := ", ".join(dict.fromkeys(name for curve in curves for name in curve.followers)):
         remarks.append(f"Changing with it, as in the data: {followers}.")
-    for other in others:
+    for other in map(Inference, others if all(curve.series for curve in curves) else ()):
         points = [_points(view, curve, other) for curve in curves]
         if all(points):
             lines = [line._replace(points=own) for line, own in zip(lines, points, strict=True)]

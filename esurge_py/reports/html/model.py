@@ -31,12 +31,14 @@ class ModelSection:
     `others` are the fitted models, best first, whose estimates may stand behind a covariate's curve.
     """
 
-    def __init__(self, fit: Fit, histories: Histories | None, others: Sequence[Inference] = ()) -> None:
+    def __init__(self, fit: Fit, histories: Histories | None, others: Sequence[Fit]) -> None:
         self.fit, self._inference = fit, Inference(fit)
         design = self._design = self._inference.design
         self._unswept = bool(design.covariates_used) and histories is None
         steps = list(model_curves(self._inference, histories))
-        others = [other for other in others if other.fit.name != fit.name and other.fit.data == fit.data]
+        others = [
+            other for other in others if other.name != fit.name and other.data.fingerprint == fit.data.fingerprint
+        ]
         self.series = {step.view.step.name: step.series for step in steps}
         self.charts = [chart for step in steps for chart in step_charts(self._inference, step, others)]
         self._states = states_of(design)

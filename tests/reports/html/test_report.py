@@ -81,8 +81,7 @@ def fitted(tmp_path_factory):
 
 def section(folder, model=()):
     results = Results(folder, model)
-    others = [Inference(other) for other in Results(folder).fits]
-    return ModelSection(results.one(), results.histories(results.one()), others)
+    return ModelSection(results.one(), results.histories(results.one()), Results(folder).fits)
 
 
 class Page(HTMLParser):
@@ -126,6 +125,8 @@ def test_the_page_is_self_contained_and_users_text_stays_text(fitted, tmp_path):
     for text in ("weather+g", "i+wet", "t*x(rain)", "0.2, 1.4, 0, -0.3, -0.8", "nexte.t(3)probability 0.6", "Pradel"):
         assert text in page.text
     assert "idle" not in page.text
+    assert "The points are the estimates of model 'time'." in page.text
+    assert "background: hsl(" in written.page.read_text(encoding="utf-8") and "1+2(1.4)+3" in page.text
 
 
 def test_by_default_the_best_three_are_shown_and_all_are_ranked(fitted, esurge):
