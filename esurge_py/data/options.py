@@ -67,5 +67,11 @@ class Reading:
     def warn(self, message: str) -> None:
         self.warnings.append(f"{self.file}: {message}")
 
+    def doubt(self, error: InputError, *, telling: bool) -> None:
+        """Refuse if the sign is `telling`. In a few rows it may be chance, and gets a warning."""
+        if telling:
+            raise error
+        self.warn(f"{error.problem}. {error.remedy}")
+
     def error(self, problem: str, remedy: str) -> InputError:
         return InputError(problem, remedy, Place(self.file))

@@ -5,11 +5,12 @@ from pathlib import Path
 
 from esurge_py import limits
 from esurge_py.data.assembly.records import assemble
-from esurge_py.data.cells.grid import Grid
+from esurge_py.data.cells.grid import TABLE, Grid
 from esurge_py.data.cells.source import holds_notes, limit_lines, text_cells
 from esurge_py.data.cells.table import table_grid
 from esurge_py.data.histories import Histories
 from esurge_py.data.layout.find import find_layout
+from esurge_py.data.layout.margins import without_margins
 from esurge_py.data.options import CHECK_FILE, FORMATS, DataOptions, Reading
 from esurge_py.errors import InputError, suggestion
 from esurge_py.files.sheets import Workbook, is_workbook
@@ -67,6 +68,8 @@ def _check_options(reading: Reading) -> None:
 
 
 def _histories(grid: Grid, reading: Reading) -> Histories:
+    if grid.format == TABLE:
+        grid = without_margins(grid, reading)
     return assemble(grid, find_layout(grid, reading), reading)
 
 

@@ -111,6 +111,12 @@ class Header:
             raise InputError(problem, f'Say which under [data], as in {key} = "{first}".', self.place(columns[1]))
         return columns[0] if columns else None
 
+    def required(self, key: str, columns: Sequence[int]) -> int:
+        if (column := self.only(key, columns)) is None:
+            remedy = f'Name it under [data], as in {key} = "{self.label(0)}".'
+            raise InputError(f"no column seems to hold the {key}", remedy, self.place())
+        return column
+
     def series(self) -> list[list[int]]:
         """The sets of free columns whose names differ only in their numbers, such as y1, y2, y3."""
         alike = defaultdict(list)

@@ -9,7 +9,6 @@ from itertools import chain, islice
 from esurge_py import limits
 from esurge_py.data.cells.grid import Grid, RawRow, clean, gather
 from esurge_py.data.cells.header import Header, is_code_like, is_known_heading, is_surely_header, locate_header
-from esurge_py.data.cells.margins import without_margins
 from esurge_py.data.cells.row_names import has_row_names
 from esurge_py.data.codes import limit_occasions
 from esurge_py.data.options import CHECK_FILE, Reading
@@ -87,7 +86,7 @@ def table_grid(
     last = {row.cells[-1] for row in body if len(row.cells) == width}
     shape = _Shape(reading, width, aligned, 0 if header and not spaced else least or width, last)
     grid = gather(reading.file, shape.fitted(chain(((row.line, raw[row.line]) for row in body), rows)), width)
-    return without_margins(replace(grid, header=header, beside=tuple(sorted(shape.beside))), reading)
+    return replace(grid, header=header, beside=tuple(sorted(shape.beside)))
 
 
 def _first_rows(rows: Iterator[RawRow], reading: Reading) -> tuple[list[Row], dict[int, list[str]]]:

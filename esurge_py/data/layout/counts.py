@@ -36,9 +36,8 @@ def count_columns(layout: Layout, grid: Grid) -> list[int]:
         return list(map(header.find, groups))
     whole = [c for c in layout.spare() if content.holds_numbers(grid.columns[c], whole=True)][:_COLUMNS]
     if likely := [c for c in whole if bare(header.name(c)) in _LIKELY_NAMES]:
-        if not header.candidates("animal"):
-            return _unless_sightings(layout, grid, _announced(layout, likely[0]))
-        return _not_read(layout, likely[0])
+        found = _announced(layout, likely[0], read=not header.candidates("animal"))
+        return found and _unless_sightings(layout, grid, likely[0])
     return _by_content(layout, grid, whole)
 
 
@@ -54,7 +53,7 @@ def _by_content(layout: Layout, grid: Grid, whole: list[int]) -> list[int]:
     possibly = [c for c in once if anonymous and (alone or _is_skewed(cells[c]))]
     likely = [column for column in varied if column in sure or column in possibly]
     if len(likely) == 1 and likely[0] in sure and anonymous:
-        return [_announced(layout, likely[0])]
+        return _announced(layout, likely[0], read=True)
     if doubtful := likely or sure or [column for column in possibly if max(_sizes(cells[column])) > 2]:
         names = [json.dumps(header.label(column), ensure_ascii=False) for column in doubtful[:_CATEGORIES]]
         problem = f"each history is listed once, so {' and '.join(names)} may be numbers of animals"
@@ -65,7 +64,7 @@ def _by_content(layout: Layout, grid: Grid, whole: list[int]) -> list[int]:
     numbered = {column for series in header.series() for column in series}  # such as an observer per visit
     possible = (once if anonymous or len(grid) >= TELLING_ROWS else []) + signs
     possible += [column for column in varied if anonymous and column not in numbered]
-    return _not_read(layout, possible[0]) if possible else []
+    return _announced(layout, possible[0], read=False) if possible else []
 
 
 def _sizes(column: Column) -> list[float]:
@@ -136,22 +135,14 @@ def _unless_sightings(layout: Layout, grid: Grid, column: int) -> list[int]:
     if _counts_sightings(layout, grid, column):
         name = layout.header.label(column)
         problem = f"'{name}' equals each row's number of sightings, so it may not be a number of animals"
-        choice = f'set count = "" if each row is one animal, or else count = "{name}"'
-        if len(grid) >= FEW_ROWS:
-            raise InputError(problem, f"Under [data], {choice}.", layout.header.place(column))
-        layout.header.reading.warn(f"{problem}; under [data], {choice}")
+        remedy = f'Under [data], set count = "" if each row is one animal, or else count = "{name}".'
+        error = InputError(problem, remedy, layout.header.place(column))
+        layout.header.reading.doubt(error, telling=len(grid) >= FEW_ROWS)
     return [column]
 
 
-def _announced(layout: Layout, column: int) -> int:
+def _announced(layout: Layout, column: int, *, read: bool) -> list[int]:
     name = layout.header.label(column)
-    layout.header.reading.warn(f'\'{name}\' is read as the number of animals; set count = "{name}", or "" for none')
-    return column
-
-
-def _not_read(layout: Layout, column: int) -> list[int]:
-    name = layout.header.label(column)
-    layout.header.reading.warn(
-        f'each row is read as one animal; set count = "{name}" if that is a count, or "" for none'
-    )
-    return []
+    how = f"'{name}' is read as the number of animals" if read else "each row is read as one animal"
+    layout.header.reading.warn(f'{how}; set count = "{name}" if that is a count, or "" for none')
+    return [column] * read

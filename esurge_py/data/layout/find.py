@@ -9,6 +9,7 @@ from esurge_py.data.cells.header import Header
 from esurge_py.data.cells.recoveries import FORMAT as RECOVERIES
 from esurge_py.data.codes import is_event_code
 from esurge_py.data.layout import content
+from esurge_py.data.layout.attributes import covariate_columns, group_columns, with_attributes
 from esurge_py.data.layout.counts import count_columns
 from esurge_py.data.layout.long import long_layout, with_event
 from esurge_py.data.layout.occasions import check_edges, check_unused, history_columns
@@ -17,7 +18,6 @@ from esurge_py.data.layout.roles import Layout
 from esurge_py.data.options import Reading
 from esurge_py.errors import InputError
 from esurge_py.files.tables import MISSING, Row
-from esurge_py.files.text import fold
 
 
 def find_layout(grid: Grid, reading: Reading) -> Layout:
@@ -32,9 +32,11 @@ def find_layout(grid: Grid, reading: Reading) -> Layout:
             raise InputError("the table has no header", "Add a first row that names the columns.", grid.place(0))
         return _with_unseen(positional_layout(header, grid), grid)
     columns, guessed = history_columns(header, grid)
+    layout = Layout(header, columns) if columns else long_layout(header, grid)
+    layout = replace(layout, covariates=covariate_columns(header))
+    layout = with_attributes(layout, group_columns(header, grid, header.free))
     if not columns:
-        return with_event(_with_attributes(long_layout(header, grid), grid), grid)
-    layout = _with_attributes(Layout(header, columns), grid)
+        return with_event(layout, grid)
     layout = replace(layout, identifier=_identifier(layout, grid))
     check_edges(layout, grid, guessed)
     layout = replace(layout, counts=count_columns(layout, grid))
@@ -48,35 +50,6 @@ def find_layout(grid: Grid, reading: Reading) -> Layout:
     if layout.identifier is not None and not layout.counts:
         _check_repeats(grid, layout.identifier, reading)
     return _with_unseen(layout, grid)
-
-
-def _with_attributes(layout: Layout, grid: Grid) -> Layout:
-    """Covariates and clusters are never guessed; HEADED's `COV:` columns are covariates unless some are named."""
-    header, options = layout.header, layout.header.reading.options
-    prefixed = {header.name(c) or f"cov{number}": c for number, c in enumerate(header.of_kind("COV"), 1)}
-    return replace(
-        layout,
-        covariates={name: header.find(name) for name in options.covariates} or prefixed,
-        clusters={name: header.find(name) for name in options.clusters},
-        removed=header.only("removed", header.candidates("removed")),
-        groups=_group_columns(header, grid),
-    )
-
-
-def _group_columns(header: Header, grid: Grid) -> dict[str, int]:
-    """Those of `group_by`; or a column called group; or the one column that holds the names in `groups`."""
-    options = header.reading.options
-    if options.group_by:
-        return {name: header.find(name) for name in options.group_by}
-    if options.group_count == 1:
-        return {}
-    found = [] if "group" in map(fold, options.clusters) else header.called("group")
-    if not found and (names := set(map(fold, options.listed("groups")))):
-        spare = header.free + header.of_kind("$COV")
-        found = [column for column in spare if content.holds_names(grid.columns[column], names)]
-    if not found and options.groups is not None:
-        found = header.of_kind("$COV")
-    return {header.name(found[0]): found[0]} if len(found) == 1 else {}
 
 
 def _identifier(layout: Layout, grid: Grid) -> int | None:

@@ -10,10 +10,10 @@ import numpy as np
 
 from esurge_py.data.cells.grid import Grid
 from esurge_py.data.cells.header import USUAL_NAMES, YEARS, Header, bare, heading_numbers, label_number
-from esurge_py.data.cells.margins import is_summed
 from esurge_py.data.codes import LETTER_CODES, is_event_code
-from esurge_py.data.layout import content, long
-from esurge_py.data.layout.content import FEW_ROWS, MOSTLY, is_row_numbers, share_of_codes
+from esurge_py.data.layout import content, long, timeline
+from esurge_py.data.layout.content import FEW_ROWS, MOSTLY, TELLING_ROWS, is_row_numbers, share_of_codes
+from esurge_py.data.layout.margins import is_summed
 from esurge_py.data.layout.roles import Layout
 from esurge_py.data.options import Reading
 from esurge_py.errors import InputError, some_of
@@ -66,7 +66,7 @@ def _unnumbered(header: Header, grid: Grid, series: list[list[int]]) -> tuple[li
     coded = [c for c in coded if header.name(c) and bare(header.name(c)) not in _ATTRIBUTES + _USUAL]
     runs = [[c for _, c in run] for _, run in groupby(enumerate(coded), lambda pair: pair[1] - pair[0])]
     runs = [run for run in runs if len(run) >= _SHORTEST_RUN]
-    times = long.occasion_candidates(header, grid)
+    times = timeline.occasion_candidates(header, grid)
     is_long = bool(times and long.animal_candidates(header, grid, times[:1]))
     if runs and is_long and not header.candidates("animal"):
         raise _wide_or_long(header, runs[0], times[0])
@@ -119,12 +119,11 @@ def _check_rivals(header: Header, grid: Grid, series: list[int], packed: list[in
 def check_edges(layout: Layout, grid: Grid, guessed: bool) -> None:
     """Refuse row numbers as a first occasion, and totals as a last animal."""
     columns, reading = layout.histories, layout.header.reading
-    if guessed and is_row_numbers(grid.columns[first := min(columns)]):
-        problem = f"column {first + 1} counts 1, 2, 3, so it seems to hold identifiers or R's row names"
-        remedy = "delete that column or head it `id`; in R, save with row.names = FALSE"
-        if len(grid) >= FEW_ROWS:
-            raise InputError(problem, f"D{remedy[1:]}.", grid.place(0, first))
-        reading.warn(f"{problem}; {remedy}")
+    cells = grid.columns[first := min(columns)]
+    if guessed and (is_row_numbers(cells) or (len(grid) >= TELLING_ROWS and content.all_differ(cells))):
+        problem = f"column {first + 1} differs on every row, so it seems to hold identifiers or R's row names"
+        remedy = "Delete that column or head it `id`; in R, save with row.names = FALSE."
+        reading.doubt(InputError(problem, remedy, grid.place(0, first)), telling=len(grid) >= FEW_ROWS)
     last = grid.row(len(grid) - 1)
     large = len(columns) > 1 and len(grid) > 2 and any(last[c].isdecimal() and last[c] not in "01" for c in columns)
     if large and all(is_summed(grid.columns[column]) for column in columns):

@@ -13,13 +13,13 @@ from esurge_py.data.cells.grid import TABLE, Column, Grid, is_count
 from esurge_py.data.cells.header import Header
 from esurge_py.data.codes import LETTER_CODES, is_event_code
 from esurge_py.data.layout import content
+from esurge_py.data.layout.attributes import group_columns, with_attributes
 from esurge_py.data.layout.content import FEW_ROWS, MOSTLY, TELLING_ROWS
 from esurge_py.data.layout.occasions import check_edges
 from esurge_py.data.layout.roles import Layout
 from esurge_py.data.options import Reading
 from esurge_py.errors import InputError
 from esurge_py.files.tables import parse_number
-from esurge_py.files.text import fold
 
 _LETTERED_HISTORY = re.compile(r"[A-Za-z.]*0[A-Za-z0.]*")
 _SAY_OCCASIONS = "Say how many columns are occasions, with `occasions` under [data]; counts come after them."
@@ -70,22 +70,12 @@ def _set_apart(header: Header, grid: Grid) -> tuple[Layout, list[int]]:
     words = _tags_and_words(grid, header.free, reading) if grid.format == TABLE else []
     tags = [c for c in words[:1] if options.animal is None and content.all_differ(grid.columns[c]) and len(grid) > 2]
     labels = [column for column in words if column not in tags]
+    groups = None
     if options.group_by and len(options.group_by) == len(labels) and not any(map(header.called, options.group_by)):
         groups = dict(zip(options.group_by, labels, strict=True))
-    else:
-        groups = {name: header.find(name) for name in options.group_by}
-    if not groups and (names := set(map(fold, options.listed("groups")))):
-        found = [column for column in labels if content.holds_names(grid.columns[column], names)]
-        groups = {"group": found[0]} if found else {}
-    layout = Layout(
-        header,
-        counts=header.candidates("count"),
-        identifier=next(iter(header.candidates("animal") + tags), None),
-        removed=header.only("removed", header.candidates("removed")),
-        groups=groups,
-        clusters={name: header.find(name) for name in options.clusters},
-    )
-    return layout, words
+    identifier = next(iter(header.candidates("animal") + tags), None)
+    layout = Layout(header, counts=header.candidates("count"), identifier=identifier)
+    return with_attributes(layout, groups or group_columns(header, grid, labels)), words
 
 
 def _tags_and_words(grid: Grid, columns: list[int], reading: Reading) -> list[int]:
@@ -152,7 +142,7 @@ def _occasion_columns(grid: Grid, columns: list[Column], reading: Reading, count
         occasions = len(columns) - _trailing_counts(columns, reading)
     else:
         occasions = len(columns)
-        _refuse_hidden_columns(columns, reading)
+        _check_for_counts(columns, reading)
     if not 0 < occasions <= len(columns):
         problem = f"the file's {len(grid.columns)} columns are too few for the project's [data]"
         raise InputError(problem, "Check `occasions`, `groups` and `covariates`.", grid.place(0))
@@ -163,14 +153,10 @@ def _covered(columns: list[Column], reading: Reading) -> bool:
     return bool(np.any([content.is_filled(column, reading) for column in columns], axis=0).all())
 
 
-def _refuse_hidden_columns(columns: list[Column], reading: Reading) -> None:
-    """A matrix is all occasions, unless it seems to start with identifiers or end with counts."""
+def _check_for_counts(columns: list[Column], reading: Reading) -> None:
+    """A matrix is all occasions, unless it seems to end with counts."""
     if len(columns) < 2:
         return
-    rows = len(columns[0].index)
-    if rows >= TELLING_ROWS and len(columns[0].values) == rows:
-        problem = "the first column differs on every row, so it seems to hold identifiers"
-        raise reading.error(problem, "Add a header such as id, t1, t2, t3, or delete that column.")
     earlier = {value for column in columns[:-1] for value in column.values} | {"", "0", ".", "NA"}
     novel = [value for value in columns[-1].values if value not in earlier]
     covering, exclusive = _covering_columns(columns, reading)
@@ -178,9 +164,7 @@ def _refuse_hidden_columns(columns: list[Column], reading: Reading) -> None:
     # Animals that are each seen once can look like group counts, so some occasions must remain.
     if novel or (exclusive and covering < len(columns) - 1):
         problem = "the last column(s) may be counts rather than occasions"
-        if foreign or rows >= TELLING_ROWS:
-            raise reading.error(problem, _SAY_OCCASIONS)
-        reading.warn(f"{problem}; they are read as occasions, and `occasions` under [data] would settle it")
+        reading.doubt(reading.error(problem, _SAY_OCCASIONS), telling=foreign or len(columns[0].index) >= TELLING_ROWS)
 
 
 def _trailing_counts(columns: list[Column], reading: Reading) -> int:
