@@ -15,7 +15,9 @@ from esurge_py.analysis.table import Table
 from esurge_py.commands.shared.output import Output
 from esurge_py.design.build import remembered_design
 from esurge_py.errors import InputError
+from esurge_py.estimation.fitting import deviance_at_start
 from esurge_py.esurge_formats import shortcuts
+from esurge_py.project.load import load_project
 from tests.support.plans import fitted_plan, plan
 
 CASES = {}
@@ -165,6 +167,18 @@ def design(folder, _):
 @case("RANDOM_DIMENSIONS")
 def random_effects(folder, _):
     return (2,), checking(folder, "i+ind", more='gemaco.p = "firste+nexte+nexte.ind"\n')
+
+
+@case("SHARED_LEVELS")
+def random_years(folder, _):
+    return (3,), checking(folder, "i+random(t)")
+
+
+@case("CLUSTER_NODES")
+def random_sites(folder, _):
+    checking(folder, "i+random(site)", options='clusters = ["site"]')
+    project = load_project(folder)
+    return (5 * 24,), partial(deviance_at_start, project.models[0], project.histories)
 
 
 @case("STARTS", "WORKERS")

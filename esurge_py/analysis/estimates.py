@@ -63,7 +63,7 @@ def reduced_table(design: Design, slots: Estimates, reachable: Flags | None = No
     return Table.of(columns | {"reachable": reachable[cells.slot], "cells": which, "applies_to": where})
 
 
-def _beta_columns(design: Design, chosen: np.ndarray) -> dict[str, Any]:
+def beta_columns(design: Design, chosen: np.ndarray) -> dict[str, Any]:
     betas = [design.betas[index] for index in chosen]
     steps = [design.steps[beta.step].name for beta in betas]
     return {"index": chosen + 1, "step": steps, "name": [beta.name for beta in betas]}
@@ -71,7 +71,7 @@ def _beta_columns(design: Design, chosen: np.ndarray) -> dict[str, Any]:
 
 def beta_table(design: Design, estimates: Estimates) -> Table:
     """`fixed_at` is the probability, for a beta that was fixed on that scale."""
-    columns = _beta_columns(design, np.arange(len(design.betas))) | {"fixed": ~design.free}
+    columns = beta_columns(design, np.arange(len(design.betas))) | {"fixed": ~design.free}
     fixed_at = [beta.fixed_probability for beta in design.betas]
     return Table.of(columns | estimate_columns(estimates) | {"fixed_at": fixed_at})
 
@@ -79,7 +79,7 @@ def beta_table(design: Design, estimates: Estimates) -> Table:
 def deviation_table(inference: Inference) -> Table:
     """The SD of each random effect, with the number of its square-root beta."""
     design = inference.design
-    return Table.of(_beta_columns(design, np.flatnonzero(design.random)) | estimate_columns(inference.deviations()))
+    return Table.of(beta_columns(design, np.flatnonzero(design.random)) | estimate_columns(inference.deviations()))
 
 
 def starting_estimates(design: Design) -> tuple[Estimates, Estimates]:

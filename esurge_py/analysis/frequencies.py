@@ -87,7 +87,7 @@ def _logs(design: Design, coefficients: Floats, histories: Histories, level: int
     from esurge_py.engine.likelihood import Likelihood
 
     likelihood = Likelihood(design, histories, level)
-    return (likelihood.contributions(coefficients) / likelihood.records.counts)[likelihood.records.record_of]
+    return likelihood.record_logs(coefficients)[likelihood.records.record_of]
 
 
 def _averaged_logs(design: Design, coefficients: Floats, histories: Histories, cohort: Integers, level: int) -> Floats:
@@ -96,8 +96,9 @@ def _averaged_logs(design: Design, coefficients: Floats, histories: Histories, c
     stand_ins, weights = _stand_ins(histories, cohort, design.covariates_used)
     history, animal = Matches(cohort[rows], cohort[stand_ins]).pairs()
     logs = np.log(weights[animal])
-    for start in range(0, len(history), _PAIRS_AT_ONCE):
-        part = slice(start, start + _PAIRS_AT_ONCE)
+    size = _PAIRS_AT_ONCE // 10**design.cluster_axes  # each has a lane for every node
+    for start in range(0, len(history), size):
+        part = slice(start, start + size)
         pairs = replace(histories.take(rows[history[part]]), covariates=histories.covariates[stand_ins[animal[part]]])
         logs[part] += _logs(design, coefficients, pairs, level)
     return np.logaddexp.reduceat(logs, starts_of(np.bincount(history))[:-1])

@@ -149,6 +149,7 @@ def _write_data(histories: Histories, individual: list[int], path: Path) -> None
     numbered = dataclasses.replace(
         histories,
         codes=tuple(map(str, range(len(histories.codes)))),
+        clusters={},  # a model that uses them has been refused
         covariates=histories.covariates[:, individual],
         covariate_names=tuple(histories.covariate_names[k] for k in individual),
         ids=None,

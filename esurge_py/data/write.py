@@ -63,6 +63,7 @@ def format_for(path: Path, format: str | None = None) -> str:
 
 
 def _mark_lines(histories: Histories, note: str) -> Iterator[str]:
+    _require_no_clusters(histories)
     yield from _comment(note)
     if len(histories.group_names) > 1:
         yield from _comment("groups: " + ", ".join(histories.group_names))
@@ -80,7 +81,7 @@ def _headed_lines(histories: Histories, note: str) -> Iterator[str]:
         columns.append(("RC:", -histories.removed.astype(int)))
     columns += [(f"$COV:{name}", cells) for name, cells in _group_columns(histories)]
     columns += [(f"COV:{name}", cells) for name, cells in _covariate_columns(histories)]
-    levels = chain.from_iterable(dict(_group_levels(histories)).values())
+    levels = chain(*dict(_group_levels(histories)).values(), *(own.names for own in histories.clusters.values()))
     _require_words([*(name for name, _ in columns), *histories.codes, *levels])
     yield " ".join(name for name, _ in columns)
     yield from _comment(note)
@@ -91,6 +92,7 @@ def _headed_lines(histories: Histories, note: str) -> Iterator[str]:
 def _biomeco_lines(histories: Histories, note: str) -> Iterator[str]:
     if histories.covariate_names:
         raise _CannotHoldError("individual covariates")
+    _require_no_clusters(histories)
     _require_words(histories.codes)
     yield from (f"{len(histories.counts)} {histories.occasions + len(histories.group_names)}", "$", "$")
     for codes, counts in zip(_rows(_code_columns(histories)), _group_counts(histories), strict=True):
@@ -100,6 +102,7 @@ def _biomeco_lines(histories: Histories, note: str) -> Iterator[str]:
 def _matrix_lines(histories: Histories, note: str) -> Iterator[str]:
     if len(histories.group_names) > 1 or histories.removed.any() or histories.covariate_names:
         raise _CannotHoldError("groups, removals or covariates")
+    _require_no_clusters(histories)
     _require_words(histories.codes)
     yield from (f"# {line}" for line in note.splitlines())
     yield from map(" ".join, _rows(_code_columns(_one_per_row(histories))))
@@ -224,7 +227,14 @@ def _group_levels(histories: Histories) -> list[tuple[str, tuple[str, ...]]]:
 
 
 def _group_columns(histories: Histories) -> list[tuple[str, Cells]]:
-    return [(name, np.array(levels, object)[histories.groups]) for name, levels in _group_levels(histories)]
+    """And those of the clusters."""
+    groups = [(name, np.array(levels, object)[histories.groups]) for name, levels in _group_levels(histories)]
+    return groups + [(name, np.array(own.names, object)[own.codes]) for name, own in histories.clusters.items()]
+
+
+def _require_no_clusters(histories: Histories) -> None:
+    if histories.clusters:
+        raise _CannotHoldError(f"the clusters of '{next(iter(histories.clusters))}'")
 
 
 def _covariate_columns(histories: Histories) -> list[tuple[str, Cells]]:

@@ -10,7 +10,7 @@ from msgspec.structs import replace
 
 from esurge_py import limits
 from esurge_py.data.histories import Histories
-from esurge_py.design.betas.random_effects import arrange_effects
+from esurge_py.design.betas.random_effects import add_correlations, arrange_effects, check_correlations, pooled_name
 from esurge_py.design.betas.starting_values import starting_coefficients, starting_from
 from esurge_py.design.betas.step_matrix import StepMatrix, row_space
 from esurge_py.design.betas.transfer import transfer
@@ -59,10 +59,12 @@ def _design(spec: ModelSpec) -> Design:
     age_classes, matrices = _step_matrices(spec, rules, monomials)
     fixed = _fix(spec, rules, matrices)
     betas = _betas(spec, matrices, fixed)
-    effects = arrange_effects(matrices, len(spec.sampling.groups))
+    effects = arrange_effects(matrices, len(spec.sampling.groups), fixed)
+    check_correlations(effects.correlated, betas, fixed, spec.origin.place())
     numbering = SlotNumbering(spec, len(betas), monomials, effects)
     steps = tuple(numbering.add(number, matrix) for number, matrix in enumerate(matrices))
     features = tuple(numbering.features)
+    integrated = any(feature.axis is not None for feature in features) or bool(effects.correlated)
     if spec.link == "identity" and (len(features) > 1 or effects.levels):
         problem = "the identity link cannot keep individual covariates or random effects between 0 and 1"
         raise InputError(problem, 'Use link = "logit" for this model.', spec.origin.place())
@@ -80,6 +82,10 @@ def _design(spec: ModelSpec) -> Design:
         features=features,
         group_levels=effects.levels,
         cluster_of=effects.cluster_of,
+        individual_axes=effects.individual_axes * integrated,
+        cluster_axes=effects.cluster_axes * integrated,
+        cluster_column=effects.cluster_column * integrated,
+        correlated=effects.correlated,
         covariate_means=(0.0,) * len(spec.sampling.covariates),
         warnings=(*warnings, *_interval_warnings(spec, matrices)),
         notes=tuple(notes),
@@ -110,6 +116,7 @@ def _step_matrices(spec: ModelSpec, rules: Sequence[FixRule], monomials: Monomia
         limits.enforce("design rows", rows, limits.DESIGN_ROWS, remedy, place)
         matrices.append(StepMatrix(scope, space, sentence, monomials))
         matrices[-1].first_beta = betas
+        add_correlations(matrices)
         betas += len(matrices[-1].names)
         limits.enforce("betas", betas, limits.BETAS, remedy, place)
     return age_classes, matrices
@@ -138,8 +145,9 @@ def _betas(spec: ModelSpec, matrices: Sequence[StepMatrix], fixed: dict[int, fix
         raise InputError(problem, remedy, spec.origin.place())
     betas: list[Beta] = []
     for step, matrix in enumerate(matrices):
-        labels = zip(matrix.beta_of.tolist(), matrix.columns.labels, strict=True)
+        labels = list(zip(matrix.beta_of.tolist(), matrix.columns.labels, strict=True))
         random = {beta for beta, label in labels if label.effect != FIXED}
+        slopes = {beta for beta, label in labels if label.on_covariate}
         for number, name in enumerate(matrix.names):
             if entry := fixed.get(len(betas)):
                 probability, value = (
@@ -148,7 +156,8 @@ def _betas(spec: ModelSpec, matrices: Sequence[StepMatrix], fixed: dict[int, fix
                 )
             else:
                 probability, value = None, None if starts is None else starts[len(betas)]
-            betas.append(Beta(step, name, number in random, entry is not None, probability, value))
+            further = number in slopes, pooled_name(matrix, number)
+            betas.append(Beta(step, name, number in random, entry is not None, probability, value, *further))
     return tuple(betas)
 
 

@@ -1,6 +1,6 @@
 """A model's design, ready for the engine.
 
-Betas become *coefficients* (the same, but for a random effect, whose beta is the square root of its SD),
+Betas become *coefficients* (the same, but an SD is the square of its beta, and a correlation becomes an angle),
 coefficients give the distinct *predictors*, the link turns rows of predictors into the distinct
 probabilities or rates (*slots*), and each cell of each step points at its slot. Indices start at 0.
 """
@@ -11,7 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from esurge_py import limits
 from esurge_py.design.arrays import Flags, Floats, Integers
+from esurge_py.design.correlations import Correlated
 from esurge_py.design.intervals import closure
 from esurge_py.design.sentences.rows import Layout
 from esurge_py.project.spec import Block, ModelSpec
@@ -27,21 +29,30 @@ class Beta:
     fixed: bool
     fixed_probability: float | None  # if it was fixed as a probability, or as a rate
     value: float | None  # on the real scale: fixed, or to start from; None if infinite or not given
+    on_covariate: bool = False  # the slope on an external covariate
+    pooled: str = ""  # for one member's SD or two members' correlation: its name, were it the same for all
 
 
 class Feature(NamedTuple):
-    """What a term is multiplied by for one animal: its covariates, and its normal deviate on one axis."""
+    """What a term is multiplied by for one animal: its covariates, and its normal deviate on one axis.
+
+    The animal's own axes come first, and then its cluster's.
+    """
 
     covariates: tuple[int, ...] = ()
     axis: int | None = None
 
 
 class GroupLevel(NamedTuple):
-    """A level of a group effect. Its deviate is coefficient number len(betas) + its own number."""
+    """A level of an effect that whole groups share, such as one group's or one year's.
+
+    Its value is coefficient number len(betas) + its own number.
+    """
 
     beta: int
     cluster: int
     axis: int
+    name: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,6 +145,10 @@ class Design:
     features: tuple[Feature, ...]  # the first is the constant
     group_levels: tuple[GroupLevel, ...]
     cluster_of: Integers  # (groups,); groups that share a level of a group effect form a cluster
+    individual_axes: int  # how many normal deviates each animal has
+    cluster_axes: int  # and how many it shares with its cluster in `cluster_column` of the data
+    cluster_column: str
+    correlated: tuple[Correlated, ...]
     covariate_means: tuple[float, ...]  # of the individual covariates; estimates are reported there
     warnings: tuple[str, ...]
     notes: tuple[str, ...]
@@ -165,18 +180,74 @@ class Design:
         owners = [*range(len(self.betas)), *(level.beta for level in self.group_levels)]
         return np.array(owners, dtype=np.int64)[self.terms.coefficient]
 
+    @cached_property
+    def lowest(self) -> Floats:
+        """(betas,): a correlation's least value, and 0 for every other beta."""
+        lowest = np.zeros(len(self.betas))
+        for own in self.correlated:
+            lowest[list(own.betas)] = own.lowest
+        return lowest
+
+    @cached_property
+    def correlation(self) -> Flags:
+        return self.lowest < 0
+
+    @cached_property
+    def dispersion(self) -> Flags:
+        """The SDs and correlations, which move no probability of the median animal."""
+        return self.random | self.correlation
+
     @property
-    def individual_axes(self) -> int:
-        """How many normal deviates each animal has."""
-        return len({feature.axis for feature in self.features} - {None})
+    def axes(self) -> int:
+        return self.individual_axes + self.cluster_axes
+
+    def is_of_cluster(self, feature: Feature) -> bool:
+        return feature.axis is not None and feature.axis >= self.individual_axes
+
+    @cached_property
+    def level_table(self) -> Integers:
+        """(3, levels): each one's beta, cluster and axis."""
+        return np.array([level[:3] for level in self.group_levels], dtype=np.int64).reshape(-1, 3).T
+
+    @cached_property
+    def by_laplace(self) -> bool:
+        """Whether the group levels are integrated by Laplace's approximation, since a rule would cost too much."""
+        return any(level.axis >= limits.RANDOM_DIMENSIONS or self.cluster_axes for level in self.group_levels)
 
     @property
     def covariates_used(self) -> list[int]:
         return sorted({covariate for feature in self.features for covariate in feature.covariates})
 
     def coefficients(self, betas: Floats) -> Floats:
-        return np.where(self.random, np.square(betas, where=self.random, out=np.zeros(len(betas))), betas)
+        coefficients = np.where(self.random, np.square(betas, where=self.random, out=np.zeros(len(betas))), betas)
+        own, lowest = self.correlation, self.lowest[self.correlation]
+        coefficients[own] = np.arcsin(np.clip((2 * betas[own] - 1 - lowest) / (1 - lowest), -1, 1))
+        return coefficients
 
     def to_betas(self, coefficients: Floats) -> Floats:
-        """The likelihood is the same for an SD of either sign."""
-        return np.where(self.random, np.sqrt(np.abs(coefficients)), coefficients)
+        """Takes (..., betas). The likelihood is the same for an SD of either sign, if its correlations follow."""
+        betas = np.where(self.random, np.sqrt(np.abs(coefficients)), coefficients)
+        for own in self.correlated:
+            sines = own.flips(coefficients) * np.sin(coefficients[..., own.betas])
+            betas[..., own.betas] = (1 + own.lowest + (1 - own.lowest) * sines) / 2
+        return betas
+
+    def signs(self, coefficients: Floats) -> Floats:
+        """The derivative, 1 or -1, of each of `self.coefficients(self.to_betas(...))` by the coefficient itself."""
+        signs = np.where(self.random & (coefficients < 0), -1.0, 1.0)
+        for own in self.correlated:
+            signs[list(own.betas)] = own.flips(coefficients) * np.copysign(1, np.cos(coefficients[list(own.betas)]))
+        return signs
+
+    def stretches(self, betas: Floats) -> Floats:
+        """The derivative of each beta by its coefficient, kept finite and above zero at the ends of its range."""
+        cosines = np.maximum(np.cos(self.coefficients(betas)), 1e-4)
+        stretches = np.where(self.random, 0.5 / np.maximum(np.abs(betas), 1e-8), 1)
+        return np.where(self.correlation, (1 - self.lowest) / 2 * cosines, stretches)
+
+    def correlate(self, coefficients: Floats, deviates: Floats) -> Floats:
+        """Independent standard deviates (..., axes), given the model's correlations."""
+        deviates = deviates.copy()
+        for own in self.correlated:
+            deviates[..., own.axes] = deviates[..., own.axes] @ own.root(coefficients).T
+        return deviates

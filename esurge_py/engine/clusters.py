@@ -5,19 +5,23 @@ once, and the rule is centred there. The gradient is the same rule applied to th
 Deviates are (..., clusters, axes). All clusters take their k-th node in the same lane of the same sweep.
 """
 
+from abc import ABC, abstractmethod
 from typing import NamedTuple
 
 import numpy as np
 
 from esurge_py.design.arrays import Floats
 from esurge_py.design.model import Design
+from esurge_py.engine.named_clusters import ClusterSweeper
 from esurge_py.engine.quadrature import cluster_rule
 from esurge_py.engine.sweeper import Sweeper
+from esurge_py.engine.threads import in_order
 
 _DIFFERENCE = 1e-5
-_LEAST_CURVATURE = 0.25  # the normal density alone has 1
+LEAST_CURVATURE = 0.25  # the normal density alone has 1
 _NEAR_PEAK = 1e-3  # the squared length, in SDs, of a last Newton step: the rule hardly depends on its exact centre
 _NEGLIGIBLE_SHARE = 1e-18
+BRIEF_TASK = 100_000_000  # as a `Sweeper` counts costs; Ctrl-C would wait too long for a thread with more
 
 
 class Nodes(NamedTuple):
@@ -27,30 +31,73 @@ class Nodes(NamedTuple):
     log_weights: Floats  # (nodes, clusters)
 
 
-class ClusterIntegral:
-    def __init__(self, design: Design, sweeper: Sweeper, level: int) -> None:
+class Levels(ABC):
+    """An integral over the deviates of a design's group levels."""
+
+    def __init__(self, design: Design, sweeper: Sweeper | ClusterSweeper) -> None:
         self._sweeper = sweeper
-        self._beta, self._cluster, self._axis = np.array(design.group_levels).T
+        self._beta, self._cluster, self._axis = design.level_table
+        self._owned = [(beta, np.flatnonzero(self._beta == beta)) for beta in set(self._beta.tolist())]
         self.shape = (sweeper.clusters, int(self._axis.max()) + 1)
-        self._rule = cluster_rule(self.shape[1], level)
+
+    @abstractmethod
+    def peaks(self, coefficients: Floats, tolerance: float = 1e-10) -> tuple[Floats, Floats]:
+        """Each cluster's likeliest deviates, and a root (clusters, axes, axes) of their covariance."""
+
+    @abstractmethod
+    def contributions(self, coefficients: Floats) -> Floats:
+        """Each cluster's log-likelihood."""
+
+    @abstractmethod
+    def value_and_gradient(self, coefficients: Floats) -> tuple[float, Floats]: ...
+
+    @abstractmethod
+    def gradients(self, coefficients: Floats, points: Floats) -> Floats:
+        """At each row of `points`, which are close to the coefficients."""
+
+    def by_level(self, values: Floats) -> Floats:
+        """(levels, ...) from (clusters, axes, ...)."""
+        return values[self._cluster, self._axis]
+
+    def estimates(self, coefficients: Floats, points: Floats) -> tuple[Floats, Floats, Floats]:
+        """The levels' likeliest values, the same at each row of `points` close by, and their rows of the root."""
+        deviates, root = self.peaks(coefficients)
+        points = np.vstack([coefficients, points])
+        extended = np.hstack([points, points[:, self._beta] * self.by_level(deviates)])
+        gradients = self._sweeper.many_sums(extended, totals=False).gradient
+        slopes = np.zeros((len(points), *self.shape))
+        slopes[:, self._cluster, self._axis] = gradients[:, len(coefficients) :] * points[:, self._beta]
+        moved = deviates + np.einsum("cij,pcj->pci", root @ root.swapaxes(1, 2), slopes - slopes[0])
+        values = points[:, self._beta] * moved[:, self._cluster, self._axis]
+        return values[0], values[1:], coefficients[self._beta, None] * self.by_level(root)
 
     def points(self, coefficients: Floats, deviates: Floats) -> Floats:
         """The sweep's points for several sets of deviates."""
-        levels = coefficients[self._beta] * deviates[:, self._cluster, self._axis]
-        return np.hstack([np.tile(coefficients, (len(deviates), 1)), levels])
+        points = np.empty((len(deviates), len(coefficients) + len(self._beta)))
+        points[:, : len(coefficients)] = coefficients
+        points[:, len(coefficients) :] = coefficients[self._beta] * deviates[:, self._cluster, self._axis]
+        return points
 
     def by_coefficients(self, gradients: Floats, deviates: Floats) -> Floats:
         """From the gradients at such points to those by the coefficients, with the deviates held."""
-        result, by_level = np.hsplit(gradients, [gradients.shape[1] - len(self._beta)])
-        result, by_level = result.copy(), by_level * deviates[:, self._cluster, self._axis]
-        for beta in np.unique(self._beta):
-            result[:, beta] += by_level[:, self._beta == beta].sum(axis=1)
+        count = gradients.shape[1] - len(self._beta)
+        result, by_level = gradients[:, :count].copy(), gradients[:, count:] * deviates[:, self._cluster, self._axis]
+        for beta, levels in self._owned:
+            result[:, beta] += by_level[:, levels].sum(axis=1)
         return result
 
     def _by_deviates(self, gradients: Floats, coefficients: Floats) -> Floats:
         result = np.zeros((len(gradients), *self.shape))
         result[:, self._cluster, self._axis] = gradients[:, len(coefficients) :] * coefficients[self._beta]
         return result
+
+
+class ClusterIntegral(Levels):
+    _sweeper: Sweeper
+
+    def __init__(self, design: Design, sweeper: Sweeper, level: int) -> None:
+        super().__init__(design, sweeper)
+        self._rule = cluster_rule(self.shape[1], level)
 
     def _local(self, coefficients: Floats, deviates: Floats) -> tuple[Floats, Floats, Floats]:
         """Per cluster, the log of likelihood times exp(-z²/2), its slope, and a root of its inverse curvature."""
@@ -59,10 +106,9 @@ class ClusterIntegral:
         slopes = np.nan_to_num(self._by_deviates(gradients, coefficients) - around, posinf=0, neginf=0)
         curvatures, axes = np.linalg.eigh((slopes[0] - slopes[1:]).transpose(1, 2, 0) / _DIFFERENCE)
         height = np.where(np.isfinite(totals[0]), totals[0], -np.inf) - np.square(deviates).sum(axis=1) / 2
-        return height, slopes[0], axes / np.sqrt(np.maximum(curvatures, _LEAST_CURVATURE))[:, None, :]
+        return height, slopes[0], axes / np.sqrt(np.maximum(curvatures, LEAST_CURVATURE))[:, None, :]
 
     def peaks(self, coefficients: Floats, tolerance: float = 1e-10) -> tuple[Floats, Floats]:
-        """Each cluster's likeliest deviates, and a root (clusters, axes, axes) of their covariance."""
         deviates = np.zeros(self.shape)
         height, slope, root = self._local(coefficients, deviates)
         for _ in range(50):
@@ -94,7 +140,16 @@ class ClusterIntegral:
             total = shares.sum(axis=0)
             return np.where(np.isfinite(top), top + np.log(total), -np.inf), shares / total
 
-    def value_and_gradient(self, coefficients: Floats, nodes: Nodes) -> tuple[float, Floats]:
+    def contributions(self, coefficients: Floats) -> Floats:
+        return self.logs(coefficients, self.nodes(coefficients))[0]
+
+    def gradients(self, coefficients: Floats, points: Floats) -> Floats:
+        nodes, sweeper = self.nodes(coefficients), self._sweeper
+        most = sweeper.threads(sweeper.batch) if sweeper.cost * len(nodes.deviates) < BRIEF_TASK else 1
+        return np.array(in_order(lambda point: self.value_and_gradient(point, nodes)[1], list(points), most))
+
+    def value_and_gradient(self, coefficients: Floats, nodes: Nodes | None = None) -> tuple[float, Floats]:
+        nodes = nodes or self.nodes(coefficients)
         logs, shares = self.logs(coefficients, nodes)
         matter = ~(shares.max(axis=1) < _NEGLIGIBLE_SHARE)
         points = self.points(coefficients, nodes.deviates[matter])

@@ -53,6 +53,12 @@ def hermite_rule(dimensions: int, order: int) -> Rule:
     return Rule(_grid(points, dimensions), products / products.sum())
 
 
+def product_rule(fast: Rule, slow: Rule) -> Rule:
+    """Over the axes of both, in that order."""
+    nodes = np.tile(fast.nodes, (len(slow.nodes), 1)), np.repeat(slow.nodes, len(fast.nodes), axis=0)
+    return Rule(np.hstack(nodes), np.outer(slow.weights, fast.weights).ravel())
+
+
 @cache
 def cluster_rule(dimensions: int, level: int) -> Rule:
     """For an integrand that has been centred and scaled to look normal."""

@@ -11,7 +11,7 @@ from esurge_py.design.model import Design
 
 @dataclass(frozen=True, eq=False)
 class Records:
-    """Animals alike in group, history and the covariates that the model uses, sorted by history."""
+    """Animals alike in group, history, and the covariates and clusters that the model uses, sorted by history."""
 
     history_rows: Integers  # (distinct histories,); a row of the data for each
     history: Integers  # (records,)
@@ -22,9 +22,10 @@ class Records:
     @classmethod
     def of(cls, design: Design, histories: Histories) -> "Records":
         rows, counts, classes = histories.distinct()
-        if not design.covariates_used:
+        if not (design.covariates_used or design.cluster_axes):
             return cls(rows, np.arange(len(rows)), rows, counts, classes)
-        keys = np.column_stack([classes, histories.covariates[:, design.covariates_used]])
+        clusters = [histories.clusters[design.cluster_column].codes] if design.cluster_axes else []
+        keys = np.column_stack([classes, histories.covariates[:, design.covariates_used], *clusters])
         _, first, record_of = np.unique(keys, axis=0, return_index=True, return_inverse=True)
         record_of = record_of.ravel()
         return cls(rows, classes[first], first, np.bincount(record_of, histories.counts).astype(np.float64), record_of)

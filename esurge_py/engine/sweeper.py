@@ -52,11 +52,11 @@ class Sweeper:
     def _bytes(self, width: int) -> int:
         return 16 * width * self._planner.packs * (self.plan.values + self.plan.vector_rows)
 
-    @property
+    @cached_property
     def batch(self) -> int:
         """How many points one sweep takes. Its lanes are free for them unless the animals differ."""
-        free = self.plan.width == 1 and self.cost >= _WORTH_LANES and self._bytes(WIDTH) <= _MOST_BYTES
-        return WIDTH if free else 1
+        worth = self.cost >= _WORTH_LANES or self._planner.design.by_laplace  # which takes many points at a time
+        return WIDTH if worth and self.plan.width == 1 and self._bytes(WIDTH) <= _MOST_BYTES else 1
 
     def threads(self, width: int = 1) -> int:
         """How many threads pay, and have room, for sweeps of this many points."""
@@ -94,7 +94,7 @@ class Sweeper:
         # A sweep with parts of its own is divided among the threads by those, and so answers Ctrl-C sooner.
         most = 1 if batch == 1 and len(self.parts) == _MOST_PARTS else self.threads(batch)
         results = in_order(run, range(0, len(points), batch), most)
-        return Sums(*(np.hstack(own).T[: len(points)] for own in zip(*results, strict=True)))
+        return Sums(*(np.concatenate(own, axis=1).T[: len(points)] for own in zip(*results, strict=True)))
 
     @cached_property
     def _lane_weights(self) -> Floats:

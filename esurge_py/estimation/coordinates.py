@@ -35,7 +35,7 @@ class Coordinates:
     moves: Floats  # (rows, free betas), in orthonormal columns
     reach: Floats  # (free betas,); the most that a unit of each coordinate moves a predictor
     step: Integers  # (free betas,)
-    random: Flags  # (free betas,)
+    random: Flags  # (free betas,); the SDs and correlations
     rounding: float  # the relative error that cancellation between betas leaves in a predictor
 
     @classmethod
@@ -50,7 +50,7 @@ class Coordinates:
         matrix = np.vstack([design_matrix(design, row)[used] / units[used, None] for row in root])
         fixed = design.coefficients(np.array([beta.value or 0.0 for beta in design.betas])) * ~free
         gap = np.outer(root[:, 0], ((centre - design.terms.offset) / units)[used]).ravel() - matrix @ fixed
-        step, random = np.array([beta.step for beta in design.betas], dtype=np.int64)[free], design.random[free]
+        step, random = np.array([beta.step for beta in design.betas], dtype=np.int64)[free], design.dispersion[free]
         matrix, transform = matrix[:, free], np.diag(1 / _largest_terms(design, histories, units)[free])
         moves, rounding = np.zeros(matrix.shape), 1.0
         for number in np.unique(step):
@@ -148,7 +148,7 @@ def _largest_terms(design: Design, histories: Histories, units: Floats) -> Float
     largest = np.zeros(len(design.betas))
     if design.random.any():
         terms = design.terms
-        features = feature_values(design, histories.covariates, np.ones(design.individual_axes))
+        features = feature_values(design, histories.covariates, np.ones(design.axes))
         size = np.abs(terms.value) * np.sqrt(np.mean(features**2, axis=0))[terms.feature] / units[terms.predictor]
         np.maximum.at(largest, design.beta_of_term, size)
     return np.where(design.random & (largest > 0), largest, 1)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from esurge_py.design.arrays import Flags, Floats
+from esurge_py.design.model import Design
 from esurge_py.estimation.boundaries import Boundary
 from esurge_py.estimation.constrained import Region
 from esurge_py.estimation.fit import Curvature, Status
@@ -57,11 +58,13 @@ def saved_curvature(problem: Problem, outcome: Outcome, shape: Shape, seconds: f
     coefficients = coordinates.coefficients(outcome.point.position)
     inverse = np.zeros(coordinates.basis.T.shape)
     inverse[:, design.free] = np.linalg.inv(coordinates.basis[design.free])
-    # An SD is the square of its beta, and is reported as positive.
-    sign = np.where(design.random & (coefficients < 0), -1, 1)
-    stretch = sign * np.where(design.random, 2 * design.to_betas(coefficients), 1)
+    # An SD is the square of its beta, and is reported as positive. A correlation is the sine of its coefficient.
+    sign, betas = design.signs(coefficients), design.to_betas(coefficients)
+    stretch = sign * np.where(design.random, 2 * betas, 1 / design.stretches(betas))
+    angles = design.coefficients(betas) * (design.correlation & ~_at_an_end(design, coefficients))
+    bend = np.where(design.random, 2, np.tan(angles) * np.square(stretch))
     hessian = inverse.T @ shape.hessian @ inverse * np.outer(stretch, stretch)
-    hessian += np.diag(2 * design.random * sign * (outcome.point.gradient @ inverse))
+    hessian += np.diag(bend * sign * (outcome.point.gradient @ inverse))
     basis = sign[:, None] * coordinates.basis
     return Curvature(
         hessian=hessian.tolist(),
@@ -69,6 +72,12 @@ def saved_curvature(problem: Problem, outcome: Outcome, shape: Shape, seconds: f
         flat=(basis @ np.hstack([shape.outward / np.sqrt(FLAT), shape.null * shape.null_errors])).T.tolist(),
         seconds=seconds,
     )
+
+
+def _at_an_end(design: Design, coefficients: Floats) -> Flags:
+    """The free SDs at zero, and correlations at an end of their range."""
+    units = np.where(design.correlation, np.cos(coefficients), coefficients)
+    return design.dispersion & design.free & (np.abs(units) < NEAR_BOUNDARY)
 
 
 def beta_statuses(
@@ -87,9 +96,13 @@ def beta_statuses(
     outward = shape.outward if shape else redundant[:, :0]
     if not (shape or problem.is_constrained):
         outward = Boundary(problem.objective(outcome.level), point, problem.animals).split(np.eye(len(redundant)))[0]
-    arbitrary, at_zero = variances(redundant) > least**2, np.zeros(len(design.betas), dtype=bool)
-    at_zero[design.free] = problem.coordinates.random & (np.abs(point.position) < NEAR_BOUNDARY)
-    boundary = at_zero | ((variances(outward) > 1e-4) & ~design.random)
+    arbitrary, position = variances(redundant) > least**2, np.zeros(len(design.betas))
+    position[design.free] = point.position  # an SD's is in link units, and a correlation's is its angle
+    at_zero = _at_an_end(design, position)
+    for own in design.correlated:  # with an effect that is not there, nothing is correlated
+        absent = (at_zero | (problem.coordinates.coefficients(point.position) == 0))[list(own.deviations)]
+        arbitrary[list(own.betas)] |= own.without(absent)
+    boundary = at_zero | ((variances(outward) > 1e-4) & ~design.dispersion)
     if shape:
         arbitrary |= is_undetermined(variances(shape.root), variances(shape.null * shape.null_errors), 1) & ~at_zero
         boundary |= variances(shape.root) < 1e-20  # no variance is left on an edge of the identity link

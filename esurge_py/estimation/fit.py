@@ -96,6 +96,14 @@ class Curvature(Struct, frozen=True, kw_only=True):
         return root.T @ root
 
 
+class LevelEstimates(Struct, frozen=True, kw_only=True):
+    """The levels of the effects of time, cohort and groups, given the data. Errors are not scaled by c-hat."""
+
+    values: tuple[float, ...]  # the likeliest, on the link scale
+    moves: Matrix  # (directions, levels): how they follow the betas along each row of `Curvature.root`
+    root: Matrix  # (levels, axes): their errors were the betas known, in directions that are independent in a cluster
+
+
 class Fit(Struct, frozen=True, kw_only=True):
     spec: ModelSpec
     data: DataSummary
@@ -110,6 +118,7 @@ class Fit(Struct, frozen=True, kw_only=True):
     search: Search
     redundancy: Redundancy
     curvature: Curvature | None
+    levels: LevelEstimates | None = None
     warnings: tuple[str, ...]
     notes: tuple[str, ...]
 

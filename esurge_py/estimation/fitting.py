@@ -23,7 +23,7 @@ from esurge_py.errors import FitError, InputError
 from esurge_py.estimation import starts
 from esurge_py.estimation.curvature import Shape, beta_statuses, local_shape, saved_curvature
 from esurge_py.estimation.equivalents import equivalent_points, free_directions, to_boundary
-from esurge_py.estimation.fit import DataSummary, Fit, Progress, Redundancy, Search
+from esurge_py.estimation.fit import DataSummary, Fit, LevelEstimates, Progress, Redundancy, Search
 from esurge_py.estimation.inference import TRACE, Inference
 from esurge_py.estimation.objective import Point
 from esurge_py.estimation.problem import QUADRATURE_TOLERANCE, Outcome, Problem, single_threaded
@@ -37,6 +37,7 @@ _CONVERGED = 1e-3  # the largest gradient, per unit of the link scale; a polishe
 _LOWER = 1e-4  # a gain that shows that a point was no minimum
 _MOVED = 1e-2  # on the link scale, between two points of the same deviance
 _MOST_RESTARTS = 10
+_LEVEL_STEP = 1e-5  # in standard errors of the betas
 
 
 def deviance_at_start(spec: ModelSpec, histories: Histories) -> float:
@@ -111,6 +112,8 @@ def _fit(problem: Problem, mapper: starts.Mapper, report: starts.Report | None) 
         warnings=(),
         notes=(),
     )
+    if design.group_levels:
+        fit = msgspec.structs.replace(fit, levels=_level_estimates(problem, fit))
     inference = Inference(fit, design=design)
     warnings = (
         *design.warnings,
@@ -155,6 +158,16 @@ def _examined(problem: Problem, outcome: Outcome, observer: Observer | None) -> 
             return _Found(outcome._replace(point=to_boundary(problem, outcome, shape)), [], shape, equivalents, seconds)
         outcome = problem.solve(lowest.position, outcome.level, observer=observer, spent=point.iterations)
     return _Found(outcome, [])
+
+
+def _level_estimates(problem: Problem, fit: Fit) -> LevelEstimates:
+    coefficients = problem.design.coefficients(np.array(fit.betas))
+    shifts = _LEVEL_STEP * np.array(fit.curvature.root if fit.curvature else []).reshape(-1, len(coefficients))
+    values, moved, root = problem.objective(fit.search.quadrature_level).likelihood.level_estimates(
+        coefficients, shifts
+    )
+    moves = (moved - values) / _LEVEL_STEP
+    return LevelEstimates(values=tuple(values.tolist()), moves=moves.tolist(), root=root.tolist())
 
 
 def _redundancy(problem: Problem, rank: Rank, equivalents: list[Point] | None) -> Redundancy:

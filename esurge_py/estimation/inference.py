@@ -62,6 +62,13 @@ def logit_interval(value: Floats, complement: Floats, se: Floats) -> tuple[Float
         return np.where(se == 0, value, lower), np.where(se == 0, value, upper)
 
 
+def correlation_interval(value: Floats, se: Floats, lowest: Floats) -> tuple[Floats, Floats]:
+    """The 95% interval of a correlation, built on Fisher's z: the logit of its place between `lowest` and 1."""
+    width = 1 - lowest
+    lower, upper = logit_interval((value - lowest) / width, (1 - value) / width, se / width)
+    return lowest + width * lower, lowest + width * upper
+
+
 class Inference:
     """`c_hat` overrides the fit's own. Probabilities are for the median animal: random effects at zero."""
 
@@ -116,8 +123,7 @@ class Inference:
     @property
     def _stretch(self) -> Floats:
         """The derivative of each beta by its coefficient."""
-        betas = np.array(self.fit.betas)
-        return np.where(self.design.random, 0.5 / np.maximum(np.abs(betas), 1e-8), 1)
+        return self.design.stretches(np.array(self.fit.betas))
 
     def _coefficient_errors(self) -> Floats:
         usable = np.array(self.fit.statuses, dtype=object) == "ok"
@@ -126,7 +132,9 @@ class Inference:
 
     def betas(self) -> Estimates:
         value, se = beta_values(self.design, np.array(self.fit.betas)), self._coefficient_errors() * self._stretch
-        return Estimates(value, se, value - Z * se, value + Z * se, np.array(self.fit.statuses, dtype=object))
+        lower, upper, own = value - Z * se, value + Z * se, self.design.correlation
+        lower[own], upper[own] = correlation_interval(value[own], se[own], self.design.lowest[own])
+        return Estimates(value, se, lower, upper, np.array(self.fit.statuses, dtype=object))
 
     def deviations(self) -> Estimates:
         """The SD of each random effect, in the order of their betas. The interval is built on its logarithm."""

@@ -82,17 +82,21 @@ class Objective:
         return 100 * self.rounding * (1 + abs(value)) + _INTEGRATION_NOISE * integrated
 
     @property
+    def _gradient_rounding(self) -> float:
+        return max(self.rounding, self.likelihood.rounding)
+
+    @property
     def _forward_step(self) -> float:
-        return 2 * math.sqrt(self.rounding)
+        return 2 * math.sqrt(self._gradient_rounding)
 
     @property
     def _central_step(self) -> float:
-        return max(2e-5, self.rounding ** (1 / 3))
+        return max(2e-5, self._gradient_rounding ** (1 / 3))
 
     @property
     def hessian_noise(self) -> float:
         """The error of the small eigenvalues of `hessian`, relative to the largest."""
-        return self._central_step**2 + self.rounding / self._central_step
+        return self._central_step**2 + self._gradient_rounding / self._central_step
 
     def _gradients(self, position: Floats, shifts: Floats) -> Floats:
         """At the position plus each row of `shifts`."""

@@ -89,7 +89,7 @@ class Problem:
 
     def _quadrature(self, position: Floats, level: int) -> tuple[int, float]:
         """The level to use here, and its error: the first from this one on that the next one confirms."""
-        if not self.design.random.any():
+        if not self.design.random.any() or (self.design.by_laplace and not self.design.axes):
             return level, 0.0
         coefficients, error = self.coordinates.coefficients(position), np.inf
         given = terms = self.objective(level).likelihood.contributions(coefficients)

@@ -11,6 +11,7 @@ from scipy.optimize import brentq
 from esurge_py.data.histories import Histories
 from esurge_py.design.arrays import Floats
 from esurge_py.design.link.probabilities import LARGEST_LOG_RATE, design_matrix, jacobian, probabilities
+from esurge_py.design.model import Design
 from esurge_py.errors import FitError
 from esurge_py.estimation.coordinates import natural_scale
 from esurge_py.estimation.inference import Inference
@@ -23,6 +24,7 @@ _WIDE = 0.02  # a range of probabilities
 _FARTHEST_LOGIT = 14.0
 _WEIGHT = 1e3  # of the penalty, per squared standard error
 _MOST_STEPS = 60
+_STEEPEST = 1.55  # the angle of a correlation of 0.9998
 
 
 @dataclass(frozen=True)
@@ -116,6 +118,8 @@ def beta_target(inference: Inference, problem: Problem, index: int) -> Target:
     axis, unit = np.eye(len(design.betas))[index], float(np.linalg.norm(coordinates.basis[index]))
     if design.random[index]:
         return Target(lambda point: (point[index], axis), abs, (0, 20 * unit), (0.0, math.inf), unit / 2)
+    if design.correlation[index]:
+        return _correlation_target(design, index)
     if design.spec.link == "identity":
         unit /= 5
     # Around a moderate value, since a beta on the boundary has drifted to some arbitrary large one.
@@ -125,6 +129,18 @@ def beta_target(inference: Inference, problem: Problem, index: int) -> Target:
         centre = inference.coefficients[index]
     limits = (centre - reach, centre + reach)
     return Target(lambda point: (point[index], axis), float, limits, (-math.inf, math.inf), unit)
+
+
+def _correlation_target(design: Design, index: int) -> Target:
+    axis, lowest = np.eye(len(design.betas))[index], float(design.lowest[index])
+
+    def angle(point: Floats) -> tuple[float, Floats]:
+        return design.coefficients(design.to_betas(point))[index], design.signs(point) * axis
+
+    def correlation(value: float) -> float:
+        return (1 + lowest + (1 - lowest) * math.sin(value)) / 2
+
+    return Target(angle, correlation, (-_STEEPEST, _STEEPEST), (lowest, 1.0), 0.5)
 
 
 class _Walk:

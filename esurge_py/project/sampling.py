@@ -95,6 +95,7 @@ def sampling_of(histories: Histories) -> Sampling:
         covariates=histories.covariate_names,
         occasion_names=histories.occasion_names,
         live_dead=histories.live_dead,
+        clusters=tuple(histories.clusters),
     )
 
 
@@ -109,6 +110,7 @@ def build_sampling(context: Context, histories: Histories | None) -> Sampling:
             groups=groups,
             covariates=table.covariates,
             occasion_names=table.listed("occasions"),
+            clusters=table.clusters,
         )
     else:
         remedy = 'Add file = "..." under [data]. To check a model without data, give `occasions` instead.'

@@ -111,6 +111,7 @@ class SimulateTable(Table, frozen=True, kw_only=True):
     releases: Whole | tuple[Whole, ...] | dict[str, Whole | tuple[Whole, ...]] | None = None
     values: Names = ()
     covariates: dict[str, str] = {}
+    clusters: dict[str, Count] = {}
     seed: Whole = 1
     replicates: Count = 100
 

@@ -27,6 +27,7 @@ class Sampling(Struct, frozen=True, kw_only=True):
     age_at_marking: tuple[int, ...] | None = None
     occasion_names: tuple[str, ...] = ()
     live_dead: bool = False  # the last occasion was added for the last recoveries
+    clusters: tuple[str, ...] = ()  # the columns that name clusters
 
 
 class Covariate(Struct, frozen=True):

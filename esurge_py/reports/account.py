@@ -51,7 +51,9 @@ def outcome_of(inference: Inference) -> Outcome:
     involved = (np.array(fit.statuses, dtype=object) == "not estimable") & (moves > 1e-9 * moves.max(initial=0))
     rule = "trapezoid" if fit.spec.options.quadrature == "auto" else "plain Gauss-Hermite"
     rules = [f"{rule} for individuals"] * bool(design.individual_axes)
-    rules += ["adaptive Gauss-Hermite for groups"] * bool(design.group_levels)
+    rules += ["trapezoid for clusters"] * bool(design.cluster_axes)
+    shared = "Laplace's approximation for shared levels" if design.by_laplace else "adaptive Gauss-Hermite for groups"
+    rules += [shared] * bool(design.group_levels)
     return Outcome(
         qaic=fit.qaic(inference.c_hat),
         rank=fit.rank,

@@ -5,6 +5,7 @@ from typing import Any
 
 from esurge_py.analysis.estimates import beta_table, deviation_table, reduced_table, starting_estimates
 from esurge_py.analysis.intervals import interval_table
+from esurge_py.analysis.random_effects import effect_tables
 from esurge_py.analysis.table import plain, whole
 from esurge_py.design.model import Design
 from esurge_py.estimation.fit import DataSummary
@@ -64,6 +65,7 @@ def model_record(inference: Inference) -> dict[str, Any]:
         "parameters": reduced_table(design, inference.reported, inference.reachable).records(),
         "interval_probabilities": interval_table(inference).records(),
         "random_effects": deviation_table(inference).records(),
+        **{name: table.records() for name, table in effect_tables(inference).items()},
         "covariate_means": {names[k]: fit.covariate_means[k] for k in design.covariates_used},
         "at": [
             {

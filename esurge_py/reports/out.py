@@ -6,6 +6,7 @@ from itertools import chain
 
 import numpy as np
 
+from esurge_py.analysis.random_effects import effect_tables
 from esurge_py.data.options import DataOptions
 from esurge_py.design.parameters import describe_cell, parameter_count
 from esurge_py.estimation.inference import Inference
@@ -53,6 +54,7 @@ def _additions(inference: Inference) -> Iterator[str]:
         *account.identifiability_in_words(inference),
         "",
         *_beta_names(inference),
+        *_random_effects(inference),
     ]
     for cells in reduced_set(design):
         for index, status in enumerate(inference.reported.status[cells.slot]):
@@ -61,6 +63,19 @@ def _additions(inference: Inference) -> Iterator[str]:
     for label, value in account.further_definition(fit.spec):
         lines.append(f"{label} : {value if isinstance(value, str) else ' '.join(map(str, value))}")
     yield from (out.RULE, out.ADDITIONS, out.RULE, *map(one_line, lines))
+
+
+def _random_effects(inference: Inference) -> Iterator[str]:
+    subjects = {
+        "correlations": "Correlation of beta {index}",
+        "variance_explained": "Share of the variance of beta {index} explained by {covariates}",
+        "shrunken": "Shrunken probability of step {step}, from {from} to {to}, time {time}, age {age}, group {group}",
+        "random_levels": "Level {level} of beta {index}",
+    }
+    for name, table in effect_tables(inference).items():
+        for row in table.records():
+            numbers = " ".join(out.number_text(row[key], ".9f") for key in ("estimate", "lower", "upper", "se"))
+            yield f"{subjects[name].format_map(row)}, its 95 percent CI and S.E. : {numbers}"
 
 
 def _beta_names(inference: Inference) -> Iterator[str]:

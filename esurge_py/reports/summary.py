@@ -8,6 +8,7 @@ import numpy as np
 from esurge_py.analysis.estimates import beta_table, deviation_table, reduced_table, starting_estimates
 from esurge_py.analysis.intervals import interval_table
 from esurge_py.analysis.multimodel.ranking import RANKING
+from esurge_py.analysis.random_effects import TITLES, effect_tables
 from esurge_py.analysis.table import Table
 from esurge_py.data.histories import Statement
 from esurge_py.design.link.units import unit_notes
@@ -21,6 +22,7 @@ from esurge_py.reports.terminal import table_text
 
 _MOST_ROWS = 150
 _REST = ", in the workbook"
+_EFFECT_LABELS = {"covariates": "covariates", "cells": "cells", "applies to": "applies_to"}
 
 
 def data_text(title: str, sampling: Sampling, data: DataSummary | None, reading: Sequence[Statement] = ()) -> str:
@@ -127,6 +129,10 @@ def fit_text(inference: Inference) -> str:
         parts.append(
             f"SD of the random effects (their betas squared)\n{_estimates(deviation_table(inference), labels)}"
         )
+    for name, table in effect_tables(inference).items():
+        shown = {label: key for label, key in (labels | _EFFECT_LABELS).items() if key in table.columns}
+        if len(table) and name != "random_levels":
+            parts.append(f"{TITLES[name]}\n{_estimates(table, shown)}")
     return "\n\n".join(parts)
 
 

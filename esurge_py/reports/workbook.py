@@ -3,6 +3,7 @@
 import numpy as np
 
 from esurge_py.analysis.intervals import interval_table
+from esurge_py.analysis.random_effects import effect_tables
 from esurge_py.data.options import DataOptions
 from esurge_py.design.parameters import beta_cells, parameter_count
 from esurge_py.estimation.inference import Inference
@@ -19,6 +20,12 @@ from esurge_py.reports.parameter_sheets import ParameterSheets, estimate_cells, 
 
 _NUMBER = "E-SURGE number"
 _TEXT_COLUMNS = ("Name", "Step", "First cell", "Fixed on", "Status")
+_EFFECT_SHEETS = {
+    "correlations": "Correlations",
+    "variance_explained": "Variance explained",
+    "shrunken": "Shrunken probabilities",
+    "random_levels": "Random levels",
+}
 
 Addition = tuple[list[Row], list[int]]  # the rows below E-SURGE's, and the widths of the sheet's columns
 
@@ -66,6 +73,7 @@ def _sheets(
     labelled = zip(workbook.write(record, outcome).items(), additions, strict=True)
     tables, intervals = ParameterSheets(inference, record), interval_table(inference)
     parameters, files = tables.full(f"{stem}-parameters.csv")
+    effects = effect_tables(inference)
     return [
         *(Sheet(name, rows + below, widths) for (name, rows), (below, widths) in labelled),
         tables.reduced(),
@@ -74,6 +82,7 @@ def _sheets(
         parameters,
         *tables.at_covariates(),
         *([table_sheet("Interval probabilities", intervals.columns, intervals.rows)] if intervals.columns else ()),
+        *(table_sheet(_EFFECT_SHEETS[name], own.columns, own.rows) for name, own in effects.items() if len(own)),
         _definition(account.definition_of(inference.fit, data_file, data_options, codes)),
     ], files
 

@@ -23,7 +23,7 @@ def light_replicates(designs: Iterable[Design], histories: Histories) -> int:
 def _search_seconds(design: Design, histories: Histories) -> float:
     options = design.spec.options
     records = len(histories.counts) if design.covariates_used else len(histories.distinct()[0])
-    lanes = 8**design.individual_axes * (50 if design.group_levels else 1)
+    lanes = 8**design.axes * (50 if design.group_levels else 1)
     sweep = 1e-4 + 2e-10 * records * histories.occasions * len(design.spec.states) ** 2 * lanes
     starts = 0 if options.max_iterations == 0 else 16 if options.starts == "auto" else options.starts
     return sweep * (starts + 1) * (30 + 4 * len(design.betas))

@@ -37,7 +37,9 @@ def bootstrap_findings(inference: Inference, refits: Sequence[Refit], method: Me
     values: dict[str, Any] = {"model": fit.name, "method": method, "replicates": replicates, "seed": seed}
     values["failed"] = sum(refit.error is not None for refit in refits)
     values["not_converged"] = sum(refit.converged is False for refit in refits)
-    notes = [f"Model '{fit.name}': 95% percentile intervals from {replicates} data sets {METHODS[method]}."]
+    column = inference.design.cluster_column if method == "animals" else ""
+    source = f"of whole clusters of '{column}', resampled" if column else METHODS[method]
+    notes = [f"Model '{fit.name}': 95% percentile intervals from {replicates} data sets {source}."]
     warnings = [*refit_warnings(fit.name, refits), *_limitations(inference, method, replicates)]
     if method == "parametric" and fit.c_hat > 1:
         notes.append(f"The data were simulated with the fit's c-hat of {fit.c_hat:g}.")
@@ -54,7 +56,7 @@ def _limitations(inference: Inference, method: Method, replicates: int) -> list[
         "resampling treats animals as independent, so the fit's c-hat is not applied": (
             resampled and inference.c_hat > 1
         ),
-        "resampling keeps the groups, so the intervals leave out the variation of the group random effect": (
+        "resampling keeps the groups and years, so the intervals leave out the variation of their random effects": (
             resampled and bool(inference.design.group_levels)
         ),
         "a bootstrap interval is too narrow for an estimate on the boundary; `esurge profile` gives a sound one": (
@@ -85,7 +87,7 @@ def _beta_spread(inference: Inference, refits: Sequence[Refit]) -> dict[str, Any
     for row, refit in zip(on_boundary, refits, strict=True):
         row[list(refit.boundary)] = True
     on_boundary &= columns["replicates"] > 0
-    infinite = on_boundary & ~design.random & (design.spec.link == "logit")
+    infinite = on_boundary & ~design.dispersion & (design.spec.link == "logit")
     for name in ("mean", "se"):
         columns[name][infinite.any(axis=0)] = np.nan
     estimates = np.where(infinite, np.copysign(_FAR, estimates), estimates)

@@ -15,6 +15,7 @@ from esurge_py.errors import EsurgeError
 from esurge_py.estimation.fit import Fit
 from esurge_py.estimation.inference import Inference
 from esurge_py.project.spec import ModelSpec
+from esurge_py.simulation.clusters import resampled_clusters
 from esurge_py.simulation.gof import Deviance
 from esurge_py.simulation.refits import Refit, Values
 from esurge_py.simulation.study import StudyReplicate
@@ -100,6 +101,8 @@ class ResamplingJob:
 
     def __call__(self, replicate: int) -> Refit:
         random, histories = replicate_random(self.seed, replicate), self.histories
+        if self.design.cluster_axes:
+            return _refit(self.spec, self.design, resampled_clusters(histories, self.design.cluster_column, random))[0]
         counts: Integers = np.zeros(len(histories.counts), dtype=np.int64)
         for group in np.unique(histories.groups):
             own = histories.counts[rows := np.flatnonzero(histories.groups == group)]

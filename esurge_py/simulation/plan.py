@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
@@ -45,6 +45,7 @@ class Simulation:
     seed: int
     replicates: int
     place: Place
+    clusters: dict[str, int] = field(default_factory=dict)  # by column: a cluster's animals of each group
 
 
 def load_simulation(path: Path | str) -> tuple[Project, Simulation]:
@@ -73,7 +74,23 @@ def _read(context: Context, models: Sequence[ModelSpec]) -> Simulation:
         remedy = f'Add a line such as covariates.{missing[0]} = "normal(0, 1)" under [simulate].'
         raise context.error(f"the covariate '{missing[0]}' has no distribution", remedy, "simulate")
     values = tuple(context.phrase(rule, "simulate", "values", index) for index, rule in enumerate(table.values))
-    return Simulation(model, releases, values, covariates, table.seed, table.replicates, toml.place("simulate"))
+    sizes = _cluster_sizes(context, table.clusters, model.sampling.clusters, stated=releases is not None)
+    return Simulation(model, releases, values, covariates, table.seed, table.replicates, toml.place("simulate"), sizes)
+
+
+def _cluster_sizes(context: Context, given: dict[str, int], names: Sequence[str], stated: bool) -> dict[str, int]:
+    key = "simulate", "clusters"
+    if given and not names:
+        raise context.error("the data have no clusters", "Name their column in [data] `clusters`.", *key)
+    if given and not stated:
+        raise context.error("with no `releases`, the clusters are those of the data", "Remove this, or add them.", *key)
+    sizes = {
+        resolve(name, names, "column of clusters", context.toml.key_place(*key, name)): given[name] for name in given
+    }
+    if stated and (missing := [name for name in names if name not in sizes]):
+        remedy = f"Add a line such as clusters.{missing[0]} = 2 under [simulate]: the animals of each group in one."
+        raise context.error(f"the clusters of '{missing[0]}' have no size", remedy, "simulate")
+    return {name: sizes[name] for name in names if name in sizes}
 
 
 def _distribution(text: str, place: Place) -> Distribution:

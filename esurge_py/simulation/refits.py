@@ -9,6 +9,7 @@ from msgspec.structs import replace
 
 from esurge_py.analysis.table import Table, plain
 from esurge_py.design.arrays import Floats
+from esurge_py.design.betas.starting_values import off_the_ends
 from esurge_py.design.model import Design
 from esurge_py.estimation.inference import Estimates
 from esurge_py.project.spec import ModelSpec
@@ -48,7 +49,9 @@ class Refit(Struct, frozen=True, kw_only=True):
 
 
 def starting_at(spec: ModelSpec, design: Design, coefficients: Floats) -> ModelSpec:
-    coefficients = np.where(design.random, np.maximum(coefficients, _SMALLEST_DEVIATION), coefficients)
+    coefficients = np.where(
+        design.random, np.maximum(coefficients, _SMALLEST_DEVIATION), off_the_ends(design, coefficients)
+    )
     return replace(spec, start=tuple(design.to_betas(coefficients).tolist()))
 
 

@@ -1,12 +1,12 @@
 """What a simulation keeps as it is: who is released when, where nobody looks, and how often animals are removed."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from esurge_py import limits
-from esurge_py.data.histories import NOT_VISITED, Histories
+from esurge_py.data.histories import NOT_VISITED, Clusters, Histories
 from esurge_py.design.arrays import Flags, Floats, Integers, classify, starts_of
 from esurge_py.design.feasibility import spans
 from esurge_py.design.model import Design
@@ -28,6 +28,7 @@ class Releases:
     distributions: tuple[tuple[int, Distribution], ...] = ()  # of the covariates that are drawn anew
     clumps: Floats | None = None  # (rows,); how many animals each history stands for, if not one
     first_events: Integers | None = None  # (rows,); the event at first capture, if the likelihood conditions on it
+    clusters: dict[str, Clusters] = field(default_factory=dict)  # as in `Histories`
 
     @property
     def occasions(self) -> int:
@@ -43,8 +44,9 @@ class Releases:
         events = None if design.spec.initial_term else histories.events[np.arange(len(counts)), first].astype(np.int64)
         unvisited = histories.events == NOT_VISITED
         given = () if events is None else (events,)
-        keys = np.column_stack([histories.groups, first, *given, np.packbits(unvisited, axis=1), histories.covariates])
-        rows, totals = _merged_rows(keys, counts)
+        clusters = (own.codes for own in histories.clusters.values())
+        alike = histories.groups, first, *given, np.packbits(unvisited, axis=1), histories.covariates
+        rows, totals = _merged_rows(np.column_stack([*alike, *clusters]), counts)
         return cls(
             counts=totals,
             groups=histories.groups[rows].astype(np.int64),
@@ -54,6 +56,7 @@ class Releases:
             codes=histories.codes,
             removal_rates=_removal_rates(design, histories) if histories.removed.any() else None,
             first_events=None if events is None else events[rows],
+            clusters=histories.take(rows).clusters,
         )
 
     def remove(self, events: NDArray[np.int16], groups: Integers, random: np.random.Generator) -> Flags:
@@ -107,6 +110,7 @@ class Releases:
             covariates=self.covariates[rows],
             clumps=np.diff(edges).astype(np.float64),
             first_events=None if self.first_events is None else self.first_events[rows],
+            clusters={name: own._replace(codes=own.codes[rows]) for name, own in self.clusters.items()},
         )
 
     @property

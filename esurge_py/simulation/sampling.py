@@ -25,18 +25,22 @@ Events = NDArray[np.int16]
 def simulate_histories(
     design: Design, coefficients: Floats, releases: Releases, random: np.random.Generator
 ) -> Histories:
-    """Equal histories share a row, unless the animals have individual covariates."""
+    """Equal histories share a row, unless the animals have individual covariates or clusters."""
     rows = np.repeat(np.arange(len(releases.counts)), releases.counts)
     covariates = releases.draw_covariates(rows, random)
     walker = _Walker(design, coefficients, random)
     given = _given_starts(design, releases)
+    clusters = {name: own._replace(codes=own.codes[rows]) for name, own in releases.clusters.items()}
+    shared = np.zeros((len(rows), 0))
+    if design.cluster_axes:
+        codes, names = clusters[design.cluster_column]
+        shared = random.normal(size=(len(names), design.cluster_axes))[codes]
     events = np.empty((len(rows), releases.occasions), dtype=np.int16)
     for start in range(0, len(rows), walker.capacity):
         part = slice(start, start + walker.capacity)
         own = rows[part]
-        events[part] = walker.sighted(
-            _Animals(releases.groups[own], releases.first[own], releases.unvisited[own], covariates[part], given[own])
-        )
+        released = releases.groups[own], releases.first[own], releases.unvisited[own]
+        events[part] = walker.sighted(_Animals(*released, covariates[part], given[own], shared[part]))
     sampling, groups = design.spec.sampling, releases.groups[rows]
     removed = releases.remove(events, groups, random)
     histories = Histories(
@@ -50,8 +54,9 @@ def simulate_histories(
         covariate_names=sampling.covariates,
         factors=sampling.factors,
         occasion_names=sampling.occasion_names,
+        clusters=clusters,
     )
-    if covariates.size:
+    if covariates.size or clusters:
         return histories
     distinct, totals, _ = histories.distinct()
     return replace(histories.take(distinct), counts=totals)
@@ -77,6 +82,7 @@ class _Animals:
     unvisited: Flags
     covariates: Floats
     given: Integers  # see `_given_starts`
+    shared: Floats  # the deviates of each one's cluster
 
     def take(self, chosen: Integers) -> "_Animals":
         return _Animals(*(getattr(self, field.name)[chosen] for field in fields(self)))
@@ -137,7 +143,8 @@ class _Walker:
         count, occasions = animals.unvisited.shape
         values, base = self._shared, np.zeros(count, dtype=np.int64)
         if values is None:
-            deviates = self._random.normal(size=(count, self._design.individual_axes))
+            own = self._random.normal(size=(count, self._design.individual_axes))
+            deviates = self._design.correlate(self._coefficients, np.hstack([own, animals.shared]))
             values = self._probabilities(feature_values(self._design, animals.covariates, deviates))
             values, base = values.ravel(), np.arange(count) * (values.size // count)
 

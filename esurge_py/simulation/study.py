@@ -64,7 +64,7 @@ def started_from_truth(design: Design, truth: Truth) -> ModelSpec:
 def true_betas(design: Design, truth: Truth) -> Floats:
     """NaN unless the truth is of the model's form."""
     carried = transfer(truth.design, truth.coefficients, design)
-    betas = design.to_betas(carried.coefficients)
+    betas = np.where(carried.lacking, 0, design.to_betas(carried.coefficients))
     return np.where(carried.exact & (np.abs(betas) < _INFINITE), betas, np.nan)
 
 

@@ -28,6 +28,7 @@ from esurge_py.project.load import Project
 from esurge_py.project.names import unused
 from esurge_py.project.spec import ModelSpec
 from esurge_py.simulation.ages import last_class_warnings, with_every_age
+from esurge_py.simulation.clusters import in_clusters
 from esurge_py.simulation.plan import Simulation
 from esurge_py.simulation.releases import Releases, check_size
 from esurge_py.simulation.sampling import simulate_histories
@@ -75,6 +76,7 @@ def stated_truth(project: Project, simulation: Simulation) -> Truth:
     own_animals = project.histories if simulation.releases is None and not simulation.covariates else None
     design = build_design(spec, own_animals)
     _require_values(design, simulation.place)
+    _require_correlations(design, simulation.place)
     releases = _releases(project, simulation, design).drawing(simulation.covariates)
     design = replace(design, covariate_means=_covariate_means(design, releases, simulation.place))
     coefficients = design.coefficients(np.array([beta.value or 0.0 for beta in design.betas]))
@@ -94,9 +96,9 @@ def _releases(project: Project, simulation: Simulation, design: Design) -> Relea
     groups, first = np.nonzero(table)
     unvisited = np.isin(np.arange(1, sampling.occasions + 1), project.data_options.not_visited)
     covariates = np.zeros((len(groups), len(sampling.covariates)))
-    return Releases(
-        table[groups, first], groups, first, np.tile(unvisited, (len(groups), 1)), covariates, project.codes
-    )
+    unvisited = np.tile(unvisited, (len(groups), 1))
+    releases = Releases(table[groups, first], groups, first, unvisited, covariates, project.codes)
+    return in_clusters(releases, simulation.clusters) if simulation.clusters else releases
 
 
 def _covariate_means(design: Design, releases: Releases, place: Place) -> tuple[float, ...]:
@@ -182,6 +184,15 @@ def _require_values(design: Design, place: Place) -> None:
             raise InputError(f"{len(found)} cells of step {design.steps[step].name} have no value", f"{remedy}.", place)
 
 
+def _require_correlations(design: Design, place: Place) -> None:
+    for own in design.correlated:
+        absent = np.array([not design.betas[beta].value for beta in own.deviations])
+        for beta, idle in zip(own.betas, own.without(absent), strict=True):
+            if design.free[beta] and not idle:
+                remedy = f'Add a line such as "beta({beta + 1}) = real(0.5)" to `values`.'
+                raise InputError(f"the correlation {design.betas[beta].name} has no value", remedy, place)
+
+
 def _warnings(form: Design, design: Design, coefficients: Floats) -> tuple[str, ...]:
     warnings = []
     values = probabilities(design, coefficients)
@@ -192,6 +203,7 @@ def _warnings(form: Design, design: Design, coefficients: Floats) -> tuple[str, 
             cell = describe_cell(form, before, int(changed.argmax()))
             warnings.append(f"`values` changes cells that model '{form.spec.name}' fixes; the first is {cell}")
     used = set(design.beta_of_term[np.isin(design.terms.predictor, design.links.predictor[design.links.open])].tolist())
+    used |= set(np.flatnonzero(design.correlation).tolist())
     warnings += [
         f"the value of beta {number + 1}, {beta.name}, is not used, since a phrase sets all its cells"
         for number, beta in enumerate(design.betas)

@@ -127,8 +127,7 @@ def test_sound_sentences_draw_no_warning(sentence):
         ("xind", "no individual covariate", "[data]", 7),
         ("trueage", "age at marking", "age_at_marking", 7),
         ("firste", "belongs in event steps", "a(1)", 7),
-        ("i+random(t)", "too many random levels", "must be groups", 7),
-        ("i+flood/t", "nested clusters", "random(g)", 7),
+        ("i+flood/t", "only a column of clusters", "`clusters` under [data]", 7),
         ("age", "both a keyword and a name", "Rename", 7),
         ("bomb", "too many terms once shortcuts are expanded", "Simplify", 7),
         ("t(1_9999).t(1_9999)", "too many columns", "fewer levels", 7),
@@ -220,6 +219,11 @@ def test_one_of_several_covariates_that_vanishes_is_named():
 def test_an_even_split_of_first_captures_draws_a_warning(sentence, warned):
     warnings = build_design(model((*CJS[:2], ("event", "p", "* p u; * - -")), p=sentence)).warnings
     assert ["shared equally" in warning for warning in warnings] == [True] * warned
+
+
+def test_a_selection_by_a_bare_label_says_how_to_write_it():
+    with pytest.raises(InputError, match='For the label, write "2015" in quotes'):
+        select(dated(("2013", "2014", "2015")), Source("phi: t(2015)"))
 
 
 def dated(labels, **keys):

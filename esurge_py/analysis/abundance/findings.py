@@ -14,7 +14,8 @@ from esurge_py.analysis.table import Findings, Table, whole
 from esurge_py.data.histories import NOT_VISITED, Histories
 from esurge_py.design.arrays import Flags, Floats
 from esurge_py.design.labels import groups_label, occasion_labels, runs
-from esurge_py.errors import some_of
+from esurge_py.design.model import Design
+from esurge_py.errors import InputError, some_of
 from esurge_py.estimation.inference import Estimates, Inference, Z
 from esurge_py.project.names import numbered
 from esurge_py.project.spec import Sampling
@@ -27,6 +28,7 @@ def abundance_findings(inference: Inference, histories: Histories, states: Seque
     """`states` names those to count; by default, the living ones in which an animal can be seen."""
     fit = inference.fit
     check_size(fit, histories)
+    _check_clusters(inference.design)
     model = fitted_model(inference, histories)
     scope = find_scope(model, histories, states)
     estimator = Estimator(model, histories, scope)
@@ -47,6 +49,18 @@ def abundance_findings(inference: Inference, histories: Histories, states: Seque
     values = {"model": fit.name, "c_hat": inference.c_hat, "counted": counted}
     notes = _notes(inference, histories, scope, counted)
     return Findings(tables, values, tuple(notes), tuple(_warnings(inference, histories, scope, sums, status)))
+
+
+def _check_clusters(design: Design) -> None:
+    """The sums take each animal's chance of being seen as its own."""
+    of_cluster = np.array([design.is_of_cluster(feature) for feature in design.features])[design.terms.feature]
+    blocks = {design.spec.steps[design.betas[beta].step].block for beta in design.beta_of_term[of_cluster]}
+    if "event" in blocks or (blocks and design.spec.conditioning == "seen once"):
+        problem = (
+            f"in model '{design.spec.name}' the clusters of '{design.cluster_column}' share their chance of being "
+            "seen, and the data say nothing of the clusters in which no animal was"
+        )
+        raise InputError(problem, "Use `ind` for small clusters. Make large ones groups, and use random(g).")
 
 
 def lognormal_interval(estimate: Floats, se: Floats, seen: Floats) -> tuple[Floats, Floats]:

@@ -49,7 +49,7 @@ class Estimator:
         """An animal that was seen counts where its history puts it."""
         histories, records = self._histories, self._records
         for chunk in chunks(model, histories, records.rows):
-            joint, _ = smooth(Cohort(model, histories, records.rows[chunk]), model.rule)
+            joint, _ = smooth(Cohort(model, histories, records.rows[chunk]))
             there = _with_total(np.minimum(joint.sum(axis=1) @ self._columns, 1))
             parts = there, there * (1 - there), there > _CERTAIN, 0 * there
             _add(sums, histories.groups[records.rows[chunk]], records.counts[chunk], parts)
@@ -59,7 +59,7 @@ class Estimator:
         blank, records = self._blank, self._blank_records
         for chunk in chunks(model, blank, records.rows):
             cohort = Cohort(model, blank, records.rows[chunk])
-            joint, logs = smooth(cohort, model.rule)
+            joint, logs = smooth(cohort)
             never = integrated(logs, model.rule)
             odds = (1 / np.expm1(np.abs(never)))[:, None, None]
             others = odds * _with_total(joint.sum(axis=1) @ self._columns)
@@ -76,7 +76,7 @@ class Estimator:
         for chunk in chunks(model, histories, records.rows):
             rows = records.rows[chunk]
             cohort, groups, events = Cohort(model, histories, rows), histories.groups[rows], histories.events[rows]
-            joint, _ = smooth(cohort, model.rule)
+            joint, _ = smooth(cohort)
             animals, seasons = np.arange(len(rows)), scope.seasons[groups]
             visited = scope.usable[groups] & (events != NOT_VISITED)[..., None]
             missed = np.zeros((*joint.shape[:2], *visited.shape[1:]))  # log-probabilities, at a season's first occasion

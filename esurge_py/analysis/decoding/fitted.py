@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,13 +11,16 @@ from esurge_py import limits
 from esurge_py.analysis.derived.uncertainty import SAME_VALUE
 from esurge_py.analysis.group_effects import GroupEffects
 from esurge_py.data.histories import Histories
-from esurge_py.design.arrays import Flags, Floats
+from esurge_py.design.arrays import Flags, Floats, Integers
 from esurge_py.design.link.probabilities import design_matrix, feature_values
 from esurge_py.design.model import Design
-from esurge_py.engine.quadrature import Rule, individual_rule
+from esurge_py.engine.quadrature import Rule, individual_rule, product_rule
 from esurge_py.errors import Place
 from esurge_py.estimation.fit import Fit
 from esurge_py.estimation.inference import Inference
+
+if TYPE_CHECKING:
+    from esurge_py.engine.likelihood import Likelihood
 
 _STEP = 1e-4  # of a central difference, on the link scale
 _FORWARD_STEP = 1e-6  # of a forward one, whose relative error is as large
@@ -29,9 +34,27 @@ _SLIGHT = 1e-5  # a change that a probability held at a boundary cannot make
 class Model:
     design: Design
     coefficients: Floats
-    rule: Rule  # for the individual random effects
+    rule: Rule  # for the animal's own random effects and its cluster's, whose nodes vary slowest
     group_deviates: Floats
     reach: Floats  # (predictors of the most extreme animals, betas); it puts steps on the link scale, in any units
+    clusters: "Likelihood | None" = None  # where the model has an effect of named clusters
+
+    @cached_property
+    def _posteriors(self) -> Floats:
+        assert self.clusters
+        return self.clusters.cluster_posteriors(self.coefficients, self.group_deviates)
+
+    def log_priors(self, rows: Integers, logs: Floats) -> Floats:
+        """(rows or 1, nodes): the rule's weights given all other animals, up to a factor for each of these rows.
+
+        `logs` are the rows' own log-probabilities at each node.
+        """
+        priors = np.log(self.rule.weights)[None]
+        if not self.clusters:
+            return priors
+        shares = self._posteriors[self.clusters.by_cluster.kind_of_record[self.clusters.records.record_of[rows]]]
+        own = np.logaddexp.reduce((logs + priors).reshape(*shares.shape, -1), axis=2)
+        return priors + np.repeat(np.log(shares) - np.where(own > -np.inf, own, 0), logs.shape[1] // own.shape[1], 1)
 
     def lengths(self, directions: Floats) -> Floats:
         """The most that each direction moves a predictor."""
@@ -44,9 +67,15 @@ def fitted_model(inference: Inference, histories: Histories) -> Model:
     if design.group_levels:
         deviates = GroupEffects(design, histories, level).deviates(inference.coefficients)
     ends = np.array([histories.covariates.min(axis=0), histories.covariates.max(axis=0)])
-    features = feature_values(design, ends, np.ones((2, design.individual_axes)))
-    reach = np.vstack([*(design_matrix(design, own) for own in features), np.diag(design.random)])
-    return Model(design, inference.coefficients, individual_rule(design.individual_axes, level), deviates, reach)
+    features = feature_values(design, ends, np.ones((2, design.axes)))
+    reach = np.vstack([*(design_matrix(design, own) for own in features), np.diag(design.dispersion)])
+    model = Model(design, inference.coefficients, individual_rule(design.individual_axes, level), deviates, reach)
+    if not design.cluster_axes:
+        return model
+    from esurge_py.engine.likelihood import Likelihood
+
+    likelihood = Likelihood(design, histories, level)
+    return replace(model, rule=product_rule(model.rule, likelihood.by_cluster.rule), clusters=likelihood)
 
 
 def check_size(fit: Fit, histories: Histories, paths: int = 1) -> None:

@@ -1,6 +1,7 @@
 """The passes over encounter histories that give state probabilities and likeliest paths. Indices start at 0."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -37,12 +38,12 @@ class Cohort:
         own = () if deviates is None else (deviates,)
         self._kind, examples = classify(np.column_stack([groups, covariates[:, design.covariates_used], *own]))
         nodes = model.rule.nodes[None] if deviates is None else deviates[examples, None]
-        features = feature_values(design, covariates[examples, None], nodes)
+        features = feature_values(design, covariates[examples, None], design.correlate(model.coefficients, nodes))
         values = predictors(design, model.coefficients, features, model.group_deviates)
         slots = np.clip(over_intervals(design, linked(design, values)), 0, 1)
         self._lanes = slots.shape[:2]
         self._slots, self._groups = slots.reshape(-1, slots.shape[2]), np.repeat(groups[examples], slots.shape[1])
-        self._width = _width(design)
+        self._width, self.log_priors = _width(design), partial(model.log_priors, rows)
         self._kept: dict[tuple[Block, int | None], tuple[range, Floats]] = {}
 
     def _matrices(self, block: Block, time: int, age: int | None = None) -> Floats:
@@ -101,7 +102,7 @@ def integrated(logs: Floats, rule: Rule) -> Floats:
     return np.logaddexp.reduce(logs + np.log(rule.weights), axis=-1)
 
 
-def smooth(cohort: Cohort, rule: Rule) -> tuple[Floats, Floats]:
+def smooth(cohort: Cohort) -> tuple[Floats, Floats]:
     """Given each history, the probabilities (animals, nodes, times, states); and its log-probability at each node.
 
     The backward pass comes first, so the forward one carries probabilities given the whole history. A plain
@@ -119,7 +120,7 @@ def smooth(cohort: Cohort, rule: Rule) -> tuple[Floats, Floats]:
     joint = cohort.initial() * future[cohort.times[0]]
     total = joint.sum(axis=2, keepdims=True)
     logs = logs + _log(total[..., 0])
-    joint = ratio(joint, total) * _node_weights(logs, rule)[..., None]
+    joint = ratio(joint, total) * _node_weights(logs + cohort.log_priors(logs))[..., None]
     probabilities = [joint]
     for time in cohort.times[:-1]:
         moved = np.einsum("...i,...ij->...j", ratio(joint, totals[time]), cohort.transition(time))
@@ -129,8 +130,8 @@ def smooth(cohort: Cohort, rule: Rule) -> tuple[Floats, Floats]:
     return np.stack(probabilities, axis=2) * present[:, None, :, None], logs
 
 
-def _node_weights(logs: Floats, rule: Rule) -> Floats:
-    return rule.weights * np.exp(logs - integrated(logs, rule)[:, None])
+def _node_weights(logs: Floats) -> Floats:
+    return np.exp(logs - np.logaddexp.reduce(logs, axis=1, keepdims=True))
 
 
 def _viterbi(cohort: Cohort, count: int) -> tuple[Integers, Flags]:
@@ -186,24 +187,26 @@ def state_probabilities(model: Model, histories: Histories, rows: Integers) -> F
     probabilities = np.zeros((len(rows), histories.occasions, len(model.design.spec.states)))
     for chunk in chunks(model, histories, rows):
         cohort = Cohort(model, histories, rows[chunk])
-        probabilities[chunk, cohort.times[0] :] = smooth(cohort, model.rule)[0].sum(axis=1)
+        probabilities[chunk, cohort.times[0] :] = smooth(cohort)[0].sum(axis=1)
     return probabilities
 
 
 def decode_rows(model: Model, histories: Histories, rows: Integers, count: int = 1) -> Decoded:
-    """Individual effects are integrated out of all probabilities; the paths are chosen at their conditional mean."""
+    """Effects of animals and clusters are integrated out; the paths are chosen at their conditional mean."""
     size, occasions, states = len(rows), histories.occasions, len(model.design.spec.states)
     found = Decoded(
         np.zeros((size, occasions, states)), np.full((size, count, occasions), ABSENT), np.zeros((size, count))
     )
     for chunk in chunks(model, histories, rows, count):
         cohort = typical = Cohort(model, histories, rows[chunk])
-        joint, logs = smooth(cohort, model.rule)
+        joint, logs = smooth(cohort)
+        priors = cohort.log_priors(logs)
         found.probabilities[chunk, cohort.times[0] :] = np.minimum(joint.sum(axis=1), 1)
-        if model.design.individual_axes:
-            typical = Cohort(model, histories, rows[chunk], _node_weights(logs, model.rule) @ model.rule.nodes)
+        if model.design.axes:
+            typical = Cohort(model, histories, rows[chunk], _node_weights(logs + priors) @ model.rule.nodes)
         paths, possible = _viterbi(typical, count)
-        share = integrated(_path_logs(cohort, paths), model.rule) - integrated(logs, model.rule)[:, None]
+        share = np.logaddexp.reduce(_path_logs(cohort, paths) + priors[:, None], axis=2)
+        share -= np.logaddexp.reduce(logs + priors, axis=1, keepdims=True)
         found.path_probabilities[chunk] = np.exp(np.minimum(share, 0)) * possible
         present = np.array(cohort.times) <= cohort.end[:, None, None]
         found.paths[chunk, :, cohort.times[0] :] = np.where(present, paths, ABSENT)

@@ -166,8 +166,10 @@ def _notes(model: Model, histories: Histories) -> Iterator[str]:
             "Individual random effects are integrated out of all probabilities. The path is the likeliest for an "
             "animal whose effects equal their mean given its history."
         )
+    if design.cluster_axes:
+        yield "The effects of an animal's cluster are integrated out, given the histories of all its animals."
     if design.group_levels:
-        yield "Group random effects are held at their likeliest values given the data."
+        yield "Random effects of groups, time and cohort are held at their likeliest values given the data."
 
 
 def _warnings(fit: Fit, arbitrary: Flags) -> Iterator[str]:

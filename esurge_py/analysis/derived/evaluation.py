@@ -1,7 +1,7 @@
 """Evaluate expressions at many values of a model's coefficients at once."""
 
 from collections.abc import Callable
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from itertools import product
 from math import prod
 from typing import NamedTuple
@@ -14,8 +14,10 @@ from esurge_py.analysis.derived import functions
 from esurge_py.analysis.derived.checking import Names
 from esurge_py.analysis.derived.functions import FUNCTIONS, OPERATORS, MisuseError, Value
 from esurge_py.analysis.derived.inputs import chosen_probabilities, named_betas
+from esurge_py.design.link.loadings import Loadings
 from esurge_py.design.link.probabilities import design_matrix, feature_values, linked
 from esurge_py.design.link.units import unit_notes
+from esurge_py.design.model import Design
 from esurge_py.design.sentences.names import find_name
 from esurge_py.engine.quadrature import individual_rule
 from esurge_py.errors import InputError, Place, suggestion
@@ -148,6 +150,12 @@ class Evaluation:
     def _mask(self, array: NDArray, statuses: NDArray) -> NDArray:
         return np.where(np.isin(statuses, self._masked), np.nan, array)
 
+    @cached_property
+    def _linear(self) -> tuple[Design, NDArray]:
+        """The design on independent deviates, and the points as its coefficients."""
+        loadings = Loadings(self._design)
+        return loadings.design, loadings.coefficients(self._points)
+
     def _selection(self, part: Part, within: Expression, animal: Animal) -> Value:
         model, design = self._model, self._design
         chosen = model.chosen(within.inside(part))
@@ -160,8 +168,9 @@ class Evaluation:
             model.mark_unaverageable(meaning, f"Give it a phrase, as in [{chosen.step}: t].", within.place(part))
         if animal not in self._latest:
             deviates = np.array(animal.deviates) if animal.deviates else None
-            matrix = design_matrix(design, feature_values(design, np.array(animal.covariates), deviates))
-            self._latest = {animal: linked(design, self._points @ matrix.T + design.terms.offset)}
+            linear, points = self._linear
+            matrix = design_matrix(linear, feature_values(linear, np.array(animal.covariates), deviates))
+            self._latest = {animal: linked(design, points @ matrix.T + design.terms.offset)}
         array = self._latest[animal][:, chosen.slots]
         if self._masked:
             array = self._mask(array, model.slot_statuses(animal.covariates)[chosen.slots])
@@ -186,6 +195,8 @@ class Evaluation:
         array = self._points[:, chosen]
         deviation = np.where(array.real < 0, -array, array)
         array = np.where(design.random[chosen], deviation if random else np.sqrt(deviation), array)
+        if design.correlation[chosen].any():
+            array = np.where(design.correlation[chosen], design.to_betas(self._points)[:, chosen], array)
         infinite = np.isnan(beta_values(design, self._model.inference.coefficients))[chosen]
         labels = tuple(f"{design.steps[design.betas[k].step].name}: {design.betas[k].name}" for k in chosen)
         value = Value(self._mask(np.where(infinite, np.nan, array), self._model.beta_statuses[chosen]), labels)
@@ -213,14 +224,16 @@ class Evaluation:
         return functions.joined(*values) if count > 1 else values[0]
 
     def _expectation(self, part: Part, within: Expression, animal: Animal) -> Value:
-        design, axes = self._design, self._design.individual_axes
+        design, axes = self._design, self._design.axes
         if not axes:
-            raise MisuseError(f"model '{design.spec.name}' has no individual random effect", "Remove expect().")
+            raise MisuseError(
+                f"model '{design.spec.name}' has no individual random effect, nor one of clusters", "Remove expect()."
+            )
         total: NDArray | float = 0.0
         for node, weight in zip(*individual_rule(axes, _QUADRATURE_LEVEL[axes]), strict=True):
             value = self._value(part, within, animal._replace(deviates=tuple(node.tolist())))
             total = total + weight * value.array
-        doubtful = np.isin(self._model.beta_statuses[design.random], self._masked).any()
+        doubtful = np.isin(self._model.beta_statuses[design.dispersion], self._masked).any()
         return value._replace(array=np.asarray(total) * (np.nan if doubtful else 1))
 
 

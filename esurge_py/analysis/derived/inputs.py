@@ -63,7 +63,7 @@ def named_betas(design: Design, source: Source, random: bool) -> list[int]:
     step_name, _, name = source.text.partition(":")
     step = find_step(design.spec, step_name.strip(), source)
     own = [k for k, beta in enumerate(design.betas) if beta.step == step]
-    suitable = [k for k in own if design.random[k] == random]
+    suitable = [k for k in own if design.random[k] == random and not design.correlation[k]]
     place = source.place(0, len(source.text))
     if not suitable:
         problem = f"step {step_name} of model '{design.spec.name}' has no {'random effect' if random else 'beta'}"

@@ -56,8 +56,8 @@ class Derivation:
         sizes = [value.size for value in values]
         self.is_probability = np.repeat([value.probability for value in values], sizes)
         self.is_rate = np.repeat([value.rate for value in values], sizes)
-        # An SD at zero is held there like any boundary estimate, although the likelihood is curved around it.
-        self._held = model.design.random & (model.beta_statuses == "boundary")
+        # An SD at zero, or a correlation at 1, is held like any boundary estimate, though the deviance is curved.
+        self._held = model.design.dispersion & (model.beta_statuses == "boundary")
         self._root = self.inference.root * ~self._held
 
     def covariance_of(self, slopes: Floats) -> Floats:

@@ -81,7 +81,7 @@ def _term_names(node: Node, text: str) -> Iterator[str]:
         if node.keyword not in ("i", "firste", "nexte", "others"):
             levels = " ".join(text[node.start + len(node.name) : node.end].split())
             yield (node.keyword or node.name) + levels.replace(", ", ",")
-    elif node.operator == "random":
+    elif node.operator in ("random", "/"):
         yield " ".join(text[node.start : node.end].split())
     else:  # in t*x(rain), t only says where the covariate's values go
         for operand in node.operands[node.operator == "*" :]:
@@ -136,10 +136,15 @@ def _frees_an_edge(smaller: Design, larger: Design) -> bool:
 
 
 def _added_variances(smaller: Inference, larger: Inference) -> int:
-    def count(inference: Inference) -> int:
-        return int((inference.design.random & (inference.design.free | (inference.coefficients != 0))).sum())
+    """An SD that the larger model only splits among the members of a cluster is not tested at zero."""
 
-    return max(0, count(larger) - count(smaller))
+    def present(inference: Inference) -> list[tuple[int, str]]:
+        design = inference.design
+        chosen = np.flatnonzero(design.random & (design.free | (inference.coefficients != 0)))
+        return [(design.betas[k].step, design.betas[k].pooled or design.betas[k].name) for k in chosen]
+
+    small, large = present(smaller), present(larger)
+    return max(0, sum(own not in small for own in large) - sum(own not in large for own in small))
 
 
 def mixture_tail(statistic: float, df: int, variances: int) -> float:
@@ -161,7 +166,11 @@ def ratio_tests(pairs: Sequence[Sequence[Fit]], c_hat: float) -> tuple[Table, li
         warnings += _test_warnings(smaller, larger)
         statistic, df = max(0.0, small.deviance - large.deviance) / c_hat, large.rank - small.rank
         variances = min(df, _added_variances(smaller, larger))
-        if variances > 1:
+        if variances and (larger.design.correlation & larger.design.free).sum() > smaller.design.correlation.sum():
+            warnings.append(
+                f"the test of '{large.name}' is only a guide: without its variances, correlations vanish too"
+            )
+        elif variances > 1:
             warnings.append(f"the test of '{large.name}' takes the estimates of its variances as independent")
         law = f"chi-square mixture, df {df - variances} to {df}" if variances else "chi-square"
         rows.append((small.name, large.name, statistic, df, mixture_tail(statistic, df, variances), law))

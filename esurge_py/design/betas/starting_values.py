@@ -10,6 +10,7 @@ from esurge_py.design.link.units import natural_predictors
 from esurge_py.design.model import REFERENCE, Design
 
 _DEVIATION = 0.5  # not 0, where the gradient by an SD is always zero
+_STEEPEST = 1.2  # likewise for the angle of a correlation, at -1 and 1
 
 
 def starting_coefficients(design: Design) -> Floats:
@@ -25,7 +26,7 @@ def starting_coefficients(design: Design) -> Floats:
     else:
         wanted, cells = origin[links.predictor], cells & (links.stay[links.row] >= 0)
     if cells.any() and not given.all():
-        chosen, unset = links.predictor[cells], ~given & ~design.random
+        chosen, unset = links.predictor[cells], ~given & ~design.dispersion
         matrix = design_matrix(design, np.eye(1, len(design.features))[0])[chosen]
         scale = np.maximum(np.abs(matrix[:, unset]).max(axis=0), 1e-300)
         gap = wanted[cells] - design_matrix(design)[chosen] @ coefficients - design.terms.offset[chosen]
@@ -33,11 +34,17 @@ def starting_coefficients(design: Design) -> Floats:
     return coefficients
 
 
+def off_the_ends(design: Design, coefficients: Floats) -> Floats:
+    """With no correlation so near an end of its range that a search could not leave it."""
+    return np.where(design.correlation, np.clip(coefficients, -_STEEPEST, _STEEPEST), coefficients)
+
+
 def starting_from(design: Design, coefficients: Floats) -> Design:
     """The design with these as the starting values of its free betas."""
     # An SD that started at zero could never leave it.
-    values = design.to_betas(np.where(design.random & (coefficients == 0), 0.1, coefficients)).tolist()
+    values = design.to_betas(np.where(design.random & (coefficients == 0), 0.1, off_the_ends(design, coefficients)))
     betas = (
-        beta if beta.fixed else replace(beta, value=value) for beta, value in zip(design.betas, values, strict=True)
+        beta if beta.fixed else replace(beta, value=float(value))
+        for beta, value in zip(design.betas, values, strict=True)
     )
     return replace(design, betas=tuple(betas))

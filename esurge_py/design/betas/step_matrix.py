@@ -39,7 +39,8 @@ class StepMatrix:
         self._evaluator = Evaluator(scope, space, monomials, self.remarks)
         if space.free.any():
             self.columns = self._kept(self._evaluator.evaluate(sentence))
-        self.beta_of, self.names = _betas(self.columns)  # a group effect's levels share one beta
+        self.beta_of, self.names = _betas(self.columns)  # an effect's levels share one beta
+        self.correlations: dict[tuple[int, int, int], int] = {}  # see `random_effects.add_correlations`
 
     def _kept(self, columns: Columns) -> Columns:
         columns = columns.where(self.space.free[columns.row])
@@ -62,7 +63,9 @@ class StepMatrix:
         return self.columns.row[entries], self.columns.value[entries]
 
     def is_plain(self, beta: int) -> bool:
-        """Neither the SD of a random effect nor the slope on an individual covariate."""
+        """Neither a random effect's SD or correlation, nor the slope on an individual covariate."""
+        if beta in self.correlations.values():
+            return False
         column = int(np.argmax(self.beta_of == beta))
         individual = self.columns.monomial[self.columns.column == column].any()
         return self.columns.labels[column].effect == FIXED and not individual
@@ -132,7 +135,8 @@ def _betas(columns: Columns) -> tuple[Integers, list[str]]:
     names: dict[str, None] = {}
     beta_of = []
     for index, label in enumerate(columns.labels):
-        key = (label.effect, 0 if label.effect > 0 else index)
+        shared = label.effect > 0 and not (label.covariance and label.covariance.separate)
+        key = (label.effect, 0 if shared else index)
         if key not in numbers:
             numbers[key] = len(numbers)
             names[f"{label.name} #{len(numbers)}" if label.name in names else label.name] = None

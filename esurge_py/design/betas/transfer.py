@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from esurge_py.design.arrays import Floats, classify
+from esurge_py.design.arrays import Flags, Floats, classify
 from esurge_py.design.betas.starting_values import starting_coefficients
 from esurge_py.design.link.probabilities import design_matrix, predictors, probabilities
 from esurge_py.design.link.units import natural_predictors, typical_probabilities
@@ -18,6 +18,7 @@ class Transfer(NamedTuple):
     coefficients: Floats
     steps: int  # how many had a counterpart
     exact: bool  # the target reproduces every probability of the source
+    lacking: Flags  # the target's SDs and correlations that the source does not have
 
 
 def transfer(source: Design, coefficients: Floats, target: Design) -> Transfer:
@@ -31,18 +32,33 @@ def transfer(source: Design, coefficients: Floats, target: Design) -> Transfer:
             continue
         matched += 1
         exact &= _fit_step(source, other, coefficients, target, number, result) and other == number
-    given = {
-        (source.steps[beta.step].name, beta.name): value
-        for beta, value in zip(source.betas, coefficients, strict=True)
-        if beta.random
-    }
-    for index in np.flatnonzero(target.random):
+    same, lacking = _carry_dispersion(source, coefficients, target, result)
+    return Transfer(result, matched, same and exact, lacking)
+
+
+def _carry_dispersion(source: Design, coefficients: Floats, target: Design, result: Floats) -> tuple[bool, Flags]:
+    """Set the SDs and correlations in `result`, by name. Returns `exact` and `lacking`, for these alone.
+
+    A source's one beta for all the members of a cluster also stands for each of the target's.
+    """
+    names = {k: (source.steps[source.betas[k].step].name, source.betas[k].name) for k in range(len(source.betas))}
+    given = {names[k]: k for k in np.flatnonzero(source.dispersion).tolist()}
+    values, wanted, used, exact = source.to_betas(coefficients), target.to_betas(result), set(), True
+    lacking = np.zeros(len(result), dtype=bool)
+    for index in np.flatnonzero(target.dispersion):
         beta = target.betas[index]
-        value = given.pop((target.steps[beta.step].name, beta.name), None)
-        exact &= not beta.fixed
-        if value is not None and not beta.fixed:
-            result[index] = value
-    return Transfer(result, matched, exact and not given)
+        own, pooled = (given.get((target.steps[beta.step].name, name)) for name in (beta.name, beta.pooled))
+        known = pooled if own is None else own
+        value = 0.0 if known is None else values[known]
+        if " given " in beta.name and own is None:
+            value /= 1 + value + 1e-300  # the partial correlation, where all are equal
+        exact &= not beta.fixed or abs(wanted[index] - value) < 1e-9
+        if not beta.fixed and (known is not None or target.correlation[index]):
+            wanted[index] = value
+        used.add(known)
+        lacking[index] = known is None
+    result[target.dispersion] = target.coefficients(wanted)[target.dispersion]
+    return bool(exact) and all(k in used or (source.betas[k].fixed and not values[k]) for k in given.values()), lacking
 
 
 def _same_setting(source: Design, target: Design) -> bool:
@@ -66,7 +82,7 @@ def _fit_step(source: Design, other: int, coefficients: Floats, target: Design, 
     old, new = pairs[classify(pairs)[1]].T
     wanted = probabilities(source, coefficients)
     cells = target.links.open[new] & (target.links.predictor[new] != REFERENCE)
-    own = np.array([beta.step == step and not beta.fixed and not beta.random for beta in target.betas], dtype=bool)
+    own = np.array([beta.step == step for beta in target.betas], dtype=bool) & target.free & ~target.dispersion
     result[own] = 0
     matrices, goals = [], []
     # The typical animal first, then the slope on each individual covariate.

@@ -120,5 +120,5 @@ def apply_fixed(matrix: StepMatrix, fixed: dict[int, Fixed]) -> None:
     matrix.fixed_at[impossible] = 0
     if by_phrase.any():
         open_entries = ~by_phrase[columns.row] & (columns.value != 0)
-        for beta in set(range(len(matrix.names))) - set(matrix.beta_of[columns.column[open_entries]].tolist()):
+        for beta in set(matrix.beta_of.tolist()) - set(matrix.beta_of[columns.column[open_entries]].tolist()):
             fixed.setdefault(matrix.first_beta + beta, Fixed(None))

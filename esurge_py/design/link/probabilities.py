@@ -47,9 +47,14 @@ def predictors(
     design: Design, coefficients: Floats, features: Floats | None = None, group_deviates: Floats | None = None
 ) -> Floats:
     """(..., predictors) for features (..., features). `group_deviates` has one per level of a group effect."""
-    terms = design.terms
     deviations = coefficients[[level.beta for level in design.group_levels]]
     extended = np.append(coefficients, deviations * (0 if group_deviates is None else group_deviates))
+    return predictors_at(design, extended, features)
+
+
+def predictors_at(design: Design, extended: Floats, features: Floats | None = None) -> Floats:
+    """The same from the coefficients, followed by the value of each level."""
+    terms = design.terms
     slopes = np.zeros((len(design.features), len(terms.offset)))
     np.add.at(slopes, (terms.feature, terms.predictor), terms.value * extended[terms.coefficient])
     return (typical_features(design) if features is None else features) @ slopes + terms.offset

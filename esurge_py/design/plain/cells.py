@@ -27,7 +27,7 @@ class Animal(NamedTuple):
         return np.random.default_rng(self.seed).normal(size=count)
 
     def features(self, design: Design) -> Floats:
-        return feature_values(design, self.covariates, self._deviates(design.individual_axes))
+        return feature_values(design, self.covariates, self._deviates(design.axes))
 
     def predictors(self, design: Design, betas: Floats) -> Floats:
         deviates = self._deviates(len(design.group_levels))

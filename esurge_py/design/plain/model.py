@@ -212,6 +212,10 @@ def _refuse_by_name(design: Design) -> None:
     spec, place = design.spec, design.spec.origin.place()
     if not spec.initial_term:
         raise inexpressible("initial_term = false, as far as its files are known", place)
+    if design.cluster_axes:
+        raise inexpressible(f"a random effect of the clusters in '{design.cluster_column}' in a MARK data file", place)
+    if design.correlated:
+        raise inexpressible("correlated individual effects, ind(correlated)", place)
     if 0 in (spec.sampling.intervals or ()):
         raise inexpressible("intervals of 0, as in a robust design", place)
     for layout in (step.layout for step in design.steps):

@@ -12,10 +12,23 @@ FIXED, INDIVIDUAL = 0, -1
 _NAME_WIDTH = 100
 
 
+class Covariance(NamedTuple):
+    """Who shares a random effect, and how its columns vary together."""
+
+    cluster: str = ""  # the column of the data that names the clusters
+    correlated: bool = False
+    separate: bool = False  # an SD for each member
+    unstructured: bool = False  # a correlation for each two members
+    name: str = ""  # as in sex/pair
+
+
 class Label(NamedTuple):
     name: str
     summands: tuple[int, ...] = ()  # the terms of sums that it came from
-    effect: int = FIXED  # FIXED, INDIVIDUAL, or the number of a group effect, whose levels share one SD
+    effect: int = FIXED  # FIXED, INDIVIDUAL, or the number of an effect whose columns are its levels or members
+    covariance: Covariance | None = None
+    level: str = ""  # which level or member it is
+    on_covariate: bool = False  # an external one
 
 
 class Monomials:
@@ -112,10 +125,9 @@ def added_pairwise(parts: Sequence[Columns]) -> Columns:
         for stack, label in zip(stacks, part.labels, strict=False):
             stack.append(label)
     labels = [
-        Label(
-            shorten("&".join(label.name for label in stack)),
-            tuple(summand for label in stack for summand in label.summands),
-            stack[0].effect,
+        stack[0]._replace(
+            name=shorten("&".join(label.name for label in stack)),
+            summands=tuple(summand for label in stack for summand in label.summands),
         )
         for stack in stacks
     ]
@@ -125,19 +137,21 @@ def added_pairwise(parts: Sequence[Columns]) -> Columns:
 def product(left: Columns, right: Columns, matches: Matches, monomials: Monomials, sign: str) -> Columns:
     """`a.b`: every product of a column of each, the left factor varying fastest."""
     i, j = matches.pairs()
-    labels = tuple(
-        Label(_product_name(a.name, b.name, sign), a.summands + b.summands, a.effect or b.effect)
-        for b in right.labels
-        for a in left.labels
-    )
     result = Columns(
-        labels,
+        tuple(_product_label(a, b, sign) for b in right.labels for a in left.labels),
         left.row[i],
         left.column[i] + len(left) * right.column[j],
         monomials.multiply(left.monomial[i], right.monomial[j]),
         left.value[i] * right.value[j],
     )
     return result.merged() if left.monomial.any() and right.monomial.any() else result
+
+
+def _product_label(a: Label, b: Label, sign: str) -> Label:
+    name, effect = _product_name(a.name, b.name, sign), a.effect or b.effect
+    level = _product_name(a.level or a.name, b.level or b.name, sign) if a.level or b.level else ""
+    covariance, on_covariate = a.covariance or b.covariance, a.on_covariate or b.on_covariate
+    return Label(name, a.summands + b.summands, effect, covariance, level, on_covariate)
 
 
 def _product_name(left: str, right: str, sign: str) -> str:

@@ -19,7 +19,10 @@ def weighted(levels: Columns, text: str, name: str, covariate: Covariate, place:
         remedy = f"Give one value per level, or list {count} levels, as in t(2_{count + 1})*{name}."
         raise InputError(problem, remedy, place)
     summands = tuple({summand for label in levels.labels for summand in label.summands})
-    label = Label(shorten(f"{text}*{name}"), summands)
+    covariance = next((label.covariance for label in levels.labels if label.covariance), None)
+    label = Label(
+        shorten(f"{text}*{name}"), summands, covariance=covariance, on_covariate=len(set(covariate.values)) > 1
+    )
     values = levels.value * np.array(covariate.values)[levels.column]
     return Columns((label,), levels.row, np.zeros_like(levels.row), levels.monomial, values).merged()
 

@@ -19,6 +19,12 @@ class Factor(NamedTuple):
     values: tuple[str, ...]  # per group
 
 
+class Cluster(NamedTuple):
+    """A column listed under `clusters`."""
+
+    name: str
+
+
 def find_step(spec: ModelSpec, name: str, source: Source) -> int:
     names = [step.name for step in spec.steps]
     found = find_name(name, names)
@@ -62,23 +68,25 @@ class Scope:
         self.spec, self.step = spec, step
         self._terms = 0
 
-    def meaning(self, term: Term, source: Source) -> str | Sentence | Factor:
-        """A keyword in its short form, a shortcut's sentence, or a factor."""
-        shortcuts, factors = self.spec.shortcuts, self.spec.sampling.factors
+    def meaning(self, term: Term, source: Source) -> str | Sentence | Factor | Cluster:
+        """A keyword in its short form, a shortcut's sentence, a factor, or a column of clusters."""
+        shortcuts, factors, clusters = self.spec.shortcuts, self.spec.sampling.factors, self.spec.sampling.clusters
         if keyword := term.keyword:
             sole_group = keyword == "g" and len(factors) == 1
-            if term.name in shortcuts or (term.name in factors and not sole_group):
+            if term.name in (*shortcuts, *clusters) or (term.name in factors and not sole_group):
                 problem = f"'{term.name}' is both a keyword and a name from your project"
                 remedy = "Rename the shortcut or column, or write the keyword another way (in capitals, say)."
                 raise InputError(problem, remedy, source.place(term.start, term.end))
             return keyword
-        name = find_name(term.name, {**factors, **shortcuts})
+        name = find_name(term.name, {**factors, **shortcuts, **dict.fromkeys(clusters)})
         if name is None:
             place = source.place(term.start, term.start + len(term.name))
             if term.name.lower() in SEASON_SHORTCUTS and 0 in (self.spec.sampling.intervals or ()):
                 return parse_sentence(Source(season_phrase(term.name.lower(), self.step, self.spec.sampling, place)))
             raise InputError(f"'{term.name}' is neither a keyword nor a shortcut", self._hint(term.name), place)
-        return parse_sentence(shortcuts[name]) if name in shortcuts else Factor(name, factors[name])
+        if name in shortcuts:
+            return parse_sentence(shortcuts[name])
+        return Factor(name, factors[name]) if name in factors else Cluster(name)
 
     def _hint(self, name: str) -> str:
         if find_name(name, [covariate.name for covariate in self.step.covariates]):
@@ -87,8 +95,10 @@ class Scope:
             return f"For the individual covariate, write xind({name})."
         if name.lower() in SEASON_SHORTCUTS:
             return "Give `seasons` under [data], or define it under [shortcuts]."
-        hint = suggestion(name, [*self.spec.shortcuts, *self.spec.sampling.factors, *KEYWORDS])
-        return hint if hint.startswith("Did") else f"Define it under [shortcuts]. {hint}"
+        sampling = self.spec.sampling
+        hint = suggestion(name, [*self.spec.shortcuts, *sampling.factors, *sampling.clusters, *KEYWORDS])
+        hint = hint if hint.startswith("Did") else f"Define it under [shortcuts]. {hint}"
+        return f"{hint} A column of the data must be listed as `group_by` or `clusters` under [data]."
 
     def covariates(self, term: Term, source: Source) -> list[tuple[str, Covariate]]:
         """The external covariates that an `x` term lists, each with its name in GEMACO."""
@@ -115,6 +125,8 @@ class Scope:
         meaning = self.meaning(node, path[-1])
         if isinstance(meaning, Factor):
             return {"g"}
+        if isinstance(meaning, Cluster):
+            return {"cluster"}
         if isinstance(meaning, Sentence):
             return self._enter(meaning, node, path, depth, scales)
         found = {meaning}

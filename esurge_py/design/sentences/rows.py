@@ -100,11 +100,14 @@ class RowSpace:
         limits.enforce("design rows", self.size, limits.DESIGN_ROWS, _TOO_LARGE, place)
         self.free: Flags = np.outer(lasts[self.time], layout.free).ravel()
 
-    def groups_of(self, rows: Integers) -> Integers:
-        """The groups in which any of these rows stands."""
-        touched = np.zeros(len(self.first), dtype=bool)
-        touched[rows // self.cells] = True
-        return np.unique(self.layout.contexts[0][touched[self.class_of]])
+    def groups_of(self, rows: Integers, columns: Integers, count: int) -> list[Integers]:
+        """For each of `count` columns, given as these entries: the groups in which any of its rows stands."""
+        groups, classes = self.layout.groups, len(self.first)
+        own, group = np.divmod(np.unique(self.class_of * groups + self.layout.contexts[0]), groups)
+        if len(own) == classes:  # each class lies in one group
+            keys = np.unique(columns * groups + group[rows // self.cells])
+            return np.split(keys % groups, np.searchsorted(keys, groups * np.arange(1, count)))
+        return [np.arange(groups)] * count
 
     def describe(self, row: int) -> str:
         context, cell = divmod(int(row), self.cells)

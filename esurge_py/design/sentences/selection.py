@@ -1,5 +1,6 @@
 """Select parameters by a step's name and a GEMACO phrase, the same way in every command."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -43,6 +44,10 @@ def phrase_columns(spec: ModelSpec, layout: Layout, phrase: Sentence) -> tuple[R
     return space, Evaluator(scope, space, Monomials(), remarks).evaluate(phrase), tuple(remarks.warnings)
 
 
+def _is_label(number: str, spec: ModelSpec) -> bool:
+    return number in spec.sampling.occasion_names and int(number) > spec.sampling.occasions
+
+
 def select(design: Design, source: Source, age_classes: int | None = None) -> Selected:
     """The cells that `phi` or `phi: t(1_3).g(2)` stands for.
 
@@ -79,6 +84,8 @@ def select(design: Design, source: Source, age_classes: int | None = None) -> Se
         cells, level = cells.take(keep), level[keep]
     if not len(cells):
         remedy = f"Check the levels against step {step.name}; name a '*' cell with both f(...) and to(...)."
+        if labels := [word for word in re.findall(r"(?<![\w\"'])\d+", source.text) if _is_label(word, spec)]:
+            remedy = f'A bare number counts the occasions from 1. For the label, write "{labels[0]}" in quotes.'
         raise InputError("this selection matches no parameter", remedy, place)
     used, level = np.unique(level, return_inverse=True)
     return Selected(cells, level, tuple(columns.labels[k].name for k in used), warnings)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -11,10 +12,11 @@ from esurge_py.design.arrays import Flags, Integers, Matches
 from esurge_py.design.betas.dependence import spans_constant
 from esurge_py.design.remarks import Remarks
 from esurge_py.design.sentences import columns as algebra
-from esurge_py.design.sentences.columns import FIXED, INDIVIDUAL, Columns, Label, Monomials
+from esurge_py.design.sentences import effects
+from esurge_py.design.sentences.columns import FIXED, Columns, Label, Monomials
 from esurge_py.design.sentences.covariates import individual, matching_factor, time_varying, weighted
 from esurge_py.design.sentences.levels import Axis, Levels, axis, listed_levels
-from esurge_py.design.sentences.names import Factor, Scope, listed_numbers
+from esurge_py.design.sentences.names import Cluster, Factor, Scope, listed_numbers
 from esurge_py.design.sentences.rows import RowSpace
 from esurge_py.errors import InputError, Place, Source
 from esurge_py.language.gemaco import parse_sentence
@@ -49,12 +51,14 @@ class Evaluator:
         self._summand: int | None = None
         self._top = Source("")
         self._work = 0
-        self._group_effects = 0
+        self._effects = count(1)
 
     def evaluate(self, sentence: Sentence, touched: Flags | None = None) -> Columns:
         self._top = sentence.source
         touched = np.zeros(self.space.size, dtype=bool) if touched is None else touched
-        return self._node(sentence.root, sentence.source, touched)
+        columns = self._node(sentence.root, sentence.source, touched)
+        effects.refuse_fixed_clusters(columns, sentence.source.place(sentence.root.start, sentence.root.end))
+        return columns
 
     def _node(self, node: Node, source: Source, touched: Flags) -> Columns:
         """`touched` marks the rows that terms to the left touch, which is what `others` needs."""
@@ -67,17 +71,16 @@ class Evaluator:
             case "*":
                 return self._scaled(node, source, touched)
             case "/":
-                remedy = "For a random effect of clusters, make each cluster a group and write random(g)."
-                raise InputError("nested clusters ('/') cannot be fitted", remedy, place)
+                return self._members(node, source, touched)
         operands, entries = [], 0
         for operand in node.operands:
             operands.append(self._node(operand, source, touched))
             entries += len(operands[-1].row)
             self._check_size(0, entries, place, spent=False)
         if node.operator == "random":
-            return self._random(operands[0], node_text(node, source), place)
+            return effects.over_levels(operands[0], node_text(node, source), next(self._effects), place)
         if node.operator == "&":
-            if len({label.effect for operand in operands for label in operand.labels}) > 1:
+            if len({(label.effect, label.covariance) for operand in operands for label in operand.labels}) > 1:
                 raise InputError("'&' cannot join a random effect to another term", "Use '+'.", place)
             self._check_size(0, entries, place)
             return algebra.added_pairwise(operands)
@@ -96,7 +99,7 @@ class Evaluator:
         place, size = source.place(node.start, node.end), self.space.size
         touched, parent = touched.copy(), self._summand
         pieces: list[Columns] = []
-        spanned, count, entries = False, 0, 0
+        spanned, size_so_far, entries = False, 0, 0
         for operand in node.operands:
             piece = self._numbered_summand(operand, source, touched, parent)
             fixed = piece.fixed_effects()
@@ -107,8 +110,8 @@ class Evaluator:
                     piece = piece.choose([k for k in range(len(piece)) if k != first])
                 spanned = True
             pieces.append(piece)
-            count, entries = count + len(piece), entries + len(piece.row)
-            self._check_size(count, entries, place, spent=False)
+            size_so_far, entries = size_so_far + len(piece), entries + len(piece.row)
+            self._check_size(size_so_far, entries, place, spent=False)
         self._summand = parent
         return algebra.side_by_side(pieces)
 
@@ -129,19 +132,15 @@ class Evaluator:
     def _product(self, left: Columns, right: Columns, sign: str, place: Place) -> Columns:
         if left.is_random and right.is_random:
             raise InputError("random effects cannot be multiplied", "Join them with '+'.", place)
+        effects.check_product(left, right, place)
         matches = Matches(left.row, right.row)
         self._check_size(len(left) * len(right), matches.count, place)
         return algebra.product(left, right, matches, self.monomials, sign)
 
-    def _random(self, phrase: Columns, name: str, place: Place) -> Columns:
-        if phrase.is_random:
-            raise InputError("random effects cannot be nested", "Join them with '+'.", place)
-        if phrase.monomial.any():  # each animal has its own slope
-            labels = [Label(f"random({label.name})", label.summands, INDIVIDUAL) for label in phrase.labels]
-        else:
-            self._group_effects += 1
-            labels = [Label(name, label.summands, self._group_effects) for label in phrase.labels]
-        return replace(phrase, labels=tuple(labels))
+    def _members(self, node: Operation, source: Source, touched: Flags) -> Columns:
+        covariance = effects.member_covariance(node, source, self.scope)
+        members, text = self._node(node.operands[0], source, touched), node_text(node.operands[0], source)
+        return effects.over_members(members, text, covariance, next(self._effects), source.place(node.start, node.end))
 
     def _term(self, term: Term, source: Source, touched: Flags) -> Columns:
         meaning = self.scope.meaning(term, source)
@@ -153,6 +152,8 @@ class Evaluator:
             values = np.array([names.index(value) + 1 for value in meaning.values])[self.space.group]
             levels = Levels(f"level of {meaning.name}", range(1, len(names) + 1), names)
             return self._factor(meaning.name, term, source, Axis(levels, values))
+        if isinstance(meaning, Cluster) or meaning == "ind":
+            return replace(self._single("i", place, touched), labels=(effects.term_label(term, meaning, source),))
         if meaning == "x":
             covariates = self.scope.covariates(term, source)
             self._check_size(len(covariates), len(covariates) * self.space.size, place)
@@ -163,7 +164,7 @@ class Evaluator:
             numbers = self._individual_numbers(term, source)
             self._check_size(len(numbers), len(numbers) * self.space.size, place)
             return individual(numbers, self.scope.spec.sampling.covariates, self.space.size, self.monomials)
-        if meaning in ("i", "ind", "firste", "nexte", "others"):
+        if meaning in ("i", "firste", "nexte", "others"):
             if term.levels:
                 raise InputError(f"'{term.name}' takes no list", "Remove the brackets after it.", place)
             return self._single(meaning, place, touched)
@@ -179,8 +180,7 @@ class Evaluator:
                 remedy = "For the first interval after marking and the later ones, use a(1) and a(2:999)."
                 raise InputError(f"'{keyword}' belongs in event steps", remedy, place)
             rows = np.repeat((self.space.age == 0) == (keyword == "firste"), self.space.cells)
-        column = Columns.indicators([keyword], np.flatnonzero(rows))
-        return replace(column, labels=(Label("ind", (), INDIVIDUAL),)) if keyword == "ind" else column
+        return Columns.indicators([keyword], np.flatnonzero(rows))
 
     def _factor(self, name: str, term: Term, source: Source, factor: Axis) -> Columns:
         levels = listed_levels(term, source, factor.levels, self.remarks.warn)
@@ -204,7 +204,7 @@ class Evaluator:
         place = source.place(term.start, term.end)
         own = Levels(f"column of '{term.name}'", range(1, len(inner) + 1))
         levels = listed_levels(term, source, own, self.remarks.warn)
-        if term.levels and inner.is_random:
+        if term.levels and any(label.effect != FIXED or label.covariance for label in inner.labels):
             raise InputError("a random effect cannot be picked from a shortcut", "Write it out.", place)
         labels = []
         for label, numbers in levels:
@@ -212,7 +212,7 @@ class Evaluator:
             name = "&".join(item.name for item in picked)
             if len(picked) != 1 or len(name) > _SPELT_OUT:
                 name = term.name if len(inner) == 1 and not term.levels else f"{term.name}({label})"
-            labels.append(Label(name, (), picked[0].effect if picked else FIXED))
+            labels.append(picked[0]._replace(name=name, summands=()) if picked else Label(name))
         if not term.levels:
             return replace(inner, labels=tuple(labels))
         listed, columns = _flat(levels)
