@@ -4,7 +4,6 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from esurge_py import limits
-from esurge_py import limits
 from esurge_py.analysis.decoding.tables import decode_fit
 from esurge_py.commands.shared.arguments import whole_number
 from esurge_py.commands.shared.output import Output
