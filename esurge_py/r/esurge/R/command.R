@@ -77,6 +77,10 @@ relay <- function(lines, status, document) {
     text <- paste(if (any(faulty)) lines[faulty] else lines, collapse = "\n")
     if (!nzchar(text)) text <- sprintf("esurge ended with status %d", status)
     class <- if (status == 2) "esurge_input_error" else "esurge_run_error"
+    text <- sub(
+      "--set \"data.KEY = VALUE\"",
+      "settings = list(data = list(KEY = VALUE))", text
+    )
     fail(class, sub("^Error:? ", "", text), document = document)
   }
 }

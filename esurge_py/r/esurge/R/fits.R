@@ -111,8 +111,9 @@ as.data.frame.esurge_fits <- function(x, ...) attr(x, "table")
 print.esurge_fits <- function(x, ...) {
   data <- attr(x, "data")
   cat(sprintf(
-    "%s individuals, %d occasions, %d group(s)\n",
-    format(data$individuals, big.mark = ","), data$occasions, data$groups
+    "%s individuals, %d occasions, %d %s\n",
+    format(data$individuals, big.mark = ","), data$occasions, data$groups,
+    ngettext(data$groups, "group", "groups")
   ))
   reading <- attr(x, "reading")
   writeLines(c(sprintf("  %s: %s", reading$role, reading$text), ""))

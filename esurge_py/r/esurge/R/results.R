@@ -4,7 +4,7 @@ as_result <- function(document, project = NULL) {
   document$format <- NULL
   for (name in names(document)) {
     if (identical(document[[name]], list())) {
-      words <- name %in% c("notes", "warnings", "needs", "files", "plots")
+      words <- name %in% c("notes", "warnings", "advice", "needs", "plots")
       document[[name]] <- if (words) character() else data.frame()
     }
   }
@@ -34,7 +34,7 @@ print.esurge_result <- function(x, rows = 20, digits = 4, ...) {
   }
   single <- Filter(function(part) is.numeric(part) && length(part) == 1, x)
   writeLines(sprintf("$%s: %.*g", names(single), digits, unlist(single)))
-  writeLines(strwrap(x$notes, exdent = 2))
+  writeLines(strwrap(c(x$notes, x$advice), exdent = 2))
   invisible(x)
 }
 
@@ -44,7 +44,10 @@ show_table <- function(table, rows, digits) {
   worded <- paste0(indices, "_name")
   hidden <- indices[worded %in% names(table)]
   if ("applies_to" %in% names(table)) hidden <- c(indices, worded)
-  shown <- utils::head(table[setdiff(names(table), hidden)], rows)
+  if ("reachable" %in% names(table)) table <- table[table$reachable, ]
+  first <- c("covariate", "step", "cells", "applies_to")
+  columns <- union(intersect(first, names(table)), names(table))
+  shown <- utils::head(table[setdiff(columns, c(hidden, "reachable"))], rows)
   for (name in intersect(c("deviance", "qaic", "qaicc"), names(shown))) {
     shown[[name]] <- sprintf("%.3f", shown[[name]])
   }
