@@ -54,6 +54,7 @@ def test_one_set_of_birds(read, animals, text):
 def test_a_few_histories_with_even_counts_are_not_a_few_animals(read):
     with pytest.raises(InputError, match='"nombre" may be numbers of animals'):
         read("ch,nombre\n111,22\n110,31\n101,18\n100,35\n", events=2)
+    assert read("ch,aile\n10010011,82\n01100010,91\n00101101,88\n", events=2).individuals == 3
 
 
 @pytest.mark.parametrize(
@@ -63,6 +64,7 @@ def test_a_few_histories_with_even_counts_are_not_a_few_animals(read):
         ("Nr,jour,mois,an", "B{n},{day},{month},{year}", {}),
         ("Nr,mo,dy,yr", "B{n},{month},{day},{year}", {}),
         ("Nr,year,month", "B{n},{year},{month}", {}),
+        ("d,y,Nr,m", "{day},{year},B{n},{month}", {"occasion": ("d", "m", "y"), "animal": "Nr"}),
         ("d,y,Nr,m", "{day},{year},B{n},{month}", {"occasion": ("y", "m", "d"), "animal": "Nr"}),
     ],
 )

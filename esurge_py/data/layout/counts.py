@@ -18,6 +18,7 @@ _CATEGORIES = 12  # combinations of sex, age and so on by which a summary may be
 # Animals would share a history by chance in this many pairs, even if all histories were equally likely.
 # The probability that none does is then under exp(-3), or 5%; with real histories it is far less.
 _EXPECTED_TWINS = 3
+_SOME_TWINS = 0.5  # as where a summary of three occasions lists four of its seven histories
 _TAG = 100_000  # numbers that are all so large are rings or transponders
 _SKEW = 3  # the largest count over the median
 _COLUMNS = 200  # each is compared with all the others
@@ -49,8 +50,9 @@ def _by_content(layout: Layout, grid: Grid, whole: list[int]) -> list[int]:
     once = [column for column in twins if twins[column] and not _only_numbers_rows(cells[column])]
     varied = [column for column in twins if _varies_like_counts(cells[column])]
     # Long histories can all differ by chance, so there it takes more: no other column, or a few very large numbers.
-    alone = set(layout.spare()) <= set(once) and not layout.covariates
-    possibly = [c for c in once if anonymous and (alone or _is_skewed(cells[c]))]
+    suspect = [column for column in once if column in varied or twins[column] >= _SOME_TWINS]
+    alone = set(layout.spare()) <= set(suspect) and not layout.covariates
+    possibly = [c for c in suspect if anonymous and (alone or _is_skewed(cells[c]))]
     likely = [column for column in varied if column in sure or column in possibly]
     if len(likely) == 1 and likely[0] in sure and anonymous:
         return _announced(layout, likely[0], read=True)

@@ -68,8 +68,8 @@ def date_parts(header: Header, grid: Grid, year: int) -> list[int]:
 
 
 def _joined(grid: Grid, columns: list[int]) -> Column:
-    """The cells of these columns as one, with the year first."""
-    first, *others = sorted((grid.columns[c] for c in columns), key=lambda cells: not content.holds_years(cells))
+    """The cells of these columns as one, as if they were written with slashes between them."""
+    first, *others = (grid.columns[column] for column in columns)
     for other in others:
         pairs, index = np.unique(first.index.astype(np.int64) * len(other.values) + other.index, return_inverse=True)
         parts = (divmod(pair, len(other.values)) for pair in pairs.tolist())
