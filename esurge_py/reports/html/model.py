@@ -8,6 +8,7 @@ from esurge_py.analysis.curves.model import model_curves
 from esurge_py.analysis.curves.series import joined
 from esurge_py.analysis.estimates import beta_table, deviation_table
 from esurge_py.analysis.intervals import interval_table
+from esurge_py.analysis.random_effects import TITLES, effect_tables
 from esurge_py.analysis.table import Table
 from esurge_py.data.histories import Histories
 from esurge_py.design.link.units import unit_notes
@@ -21,6 +22,7 @@ from esurge_py.reports.html.diagram import describe, draw_states, states_of
 from esurge_py.reports.html.figures import Drawing, render
 from esurge_py.reports.html.markup import Html, image, note, number, table, tag, together, warning_box
 from esurge_py.reports.html.plots import draw
+from esurge_py.reports.html.shrunken import shrunken_charts
 
 _NUMBERS = ("Estimate", "SE", "95% interval")
 
@@ -41,6 +43,8 @@ class ModelSection:
         ]
         self.series = {step.view.step.name: step.series for step in steps}
         self.charts = [chart for step in steps for chart in step_charts(self._inference, step, others)]
+        self._effects = effect_tables(self._inference)
+        self.charts += shrunken_charts(self._inference, self._effects["shrunken"])
         self._states = states_of(design)
 
     def drawings(self) -> dict[str, Drawing]:
@@ -85,7 +89,7 @@ class ModelSection:
         if self._unswept:
             yield "The data could not be read as they were fitted, so nothing is plotted against individual covariates."
         if self._design.random.any():
-            yield "Random effects are at zero, which gives the median animal."
+            yield "Unless shrunken, estimates have random effects at zero: they are for the median animal or year."
 
     def _figure(self, chart: Chart) -> Html:
         step = next(step for step in self.fit.spec.steps if step.name == chart.step)
@@ -127,6 +131,13 @@ class ModelSection:
         if self._design.random.any():
             heading = tag("h4", "SD of the random effects ", tag("small", "their betas squared"))
             parts += [heading, _beta_table(deviation_table(self._inference))]
+        for name, own in self._effects.items():
+            words = [
+                key for key in ("step", "name", "covariates", "level", "cells", "applies_to") if key in own.columns
+            ]
+            header = (*(key.capitalize().replace("_", " ") for key in words), *_NUMBERS, "Status")
+            rows = [(*(row[key] for key in words), *_record_cells(row)) for row in own.records()]
+            parts += [tag("h4", TITLES[name]), table(header, rows, _NUMBERS)] * bool(rows)
         return parts
 
     def _minima(self) -> list[Html]:

@@ -207,7 +207,7 @@ def test_many_groups(tmp_path):
 
 
 def test_neither_intervals_nor_group_effects_make_a_constant_vary(tmp_path):
-    (chart,) = layout(tmp_path, "i+random(g)", data="intervals = [1, 2, 1, 3, 1]", structure='per_unit_time = ["phi"]')
+    chart, *_ = layout(tmp_path, "i+random(g)", data="intervals = [1, 2, 1, 3, 1]", structure='per_unit_time = ["phi"]')
     assert (chart.kind, chart.panels[0].ticks) == ("constants", ("alive → alive",))
 
 
@@ -268,3 +268,12 @@ def test_a_panel_that_is_fixed_to_zero_is_left_out(tmp_path):
     model = section(project(tmp_path, models, groups=301, max_iterations=0, hessian=False))
     (chart,) = (chart for chart in model.charts if chart.step == "phi")
     assert [panel.title.split()[-1] for panel in chart.panels] == [str(k) for k in range(1, 301)]
+
+
+def test_a_random_effect_of_time_is_drawn_shrunken(tmp_path):
+    models = '[[model]]\nname = "m"\ngemaco.phi = "i+random(t)"\nfix = "beta(2) = real(0.8)"'
+    folder = project(tmp_path, models)
+    (chart,) = (chart for chart in section(folder).charts if chart.against == "interval, shrunken")
+    shrunken = [row["estimate"] for row in fit(folder, starts=1)["m"]["shrunken"]]
+    assert np.ptp(shrunken) > 0.01 and chart.panels[0].lines[0].estimates.value == pytest.approx(shrunken)
+    assert "Shrunken probabilities" in Page(report(folder).page).text

@@ -91,9 +91,10 @@ print.summary.esurge_fit <- function(x, digits = 4, ...) {
   print(fit, rows = Inf, digits = digits)
   cat("\nBetas, on the link scale\n")
   print(x$coefficients, digits = digits)
-  if (NROW(fit$random_effects)) {
-    cat("\nRandom effects\n")
-    show_table(fit$random_effects, Inf, digits)
+  random <- c("random_effects", "correlations", "variance_explained")
+  for (name in Filter(function(name) NROW(fit[[name]]), random)) {
+    cat("\n$", name, "\n", sep = "")
+    show_table(fit[[name]], Inf, digits)
   }
   cat(sprintf(
     "\n%d of %d starts reached the best deviance.\n",
