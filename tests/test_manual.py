@@ -4,11 +4,16 @@ Each page starts in an empty folder, and its fenced blocks are taken in order:
 
 - `console`: the `$ esurge` lines are run. `console slow`: they are only parsed.
 - `python`: run. `python slow`: only compiled.
+- `r`: run where R is installed, apart from the other blocks. `r slow`: left out.
 - `gemaco`: each line builds a design. `toml`: its keys and values are those of a project file.
 - `file=PATH` or `append=PATH` after the language: the block is written there.
 """
 
+import os
 import re
+import shutil
+import subprocess
+import sysconfig
 from decimal import Decimal
 from pathlib import Path
 from urllib.parse import unquote
@@ -106,6 +111,25 @@ def test_the_examples_run_and_print_what_is_shown(page, esurge, tmp_path, monkey
             if "slow" not in block.options:
                 assert "scheduler" not in block.text, f"line {block.line} needs a cluster; mark it `python slow`"
                 exec(code, names)
+
+
+def r_code(page):
+    return "".join(block.text for block in blocks(page) if block.language == "r" and "slow" not in block.options)
+
+
+@each(list(filter(r_code, PAGES)))
+def test_the_r_examples_run(page, tmp_path):
+    def r(code):
+        (tmp_path / "example.R").write_text(code, "utf-8")
+        command = shutil.which("esurge", path=sysconfig.get_path("scripts"))
+        environment = os.environ | {"ESURGE": command, "R_LIBS": str(tmp_path)}
+        return subprocess.run(["Rscript", "example.R"], cwd=tmp_path, env=environment, capture_output=True, text=True)
+
+    if not shutil.which("Rscript") or r("library(jsonlite)").returncode:
+        pytest.skip("R with jsonlite is not installed")
+    source = (ROOT / "esurge_py" / "r" / "esurge").as_posix()
+    done = r(f'install.packages("{source}", lib = ".", repos = NULL, type = "source")\n{r_code(page)}')
+    assert done.returncode == 0, done.stderr
 
 
 def faults(attempt, candidates):
@@ -211,6 +235,12 @@ def test_the_links_resolve(page):
         if not re.match(r"[a-z]+:", link) and not (target.exists() and (not anchor or anchor in anchors(target))):
             broken.append(link)
     assert broken == []
+
+
+@each([ROOT / "README.md", ROOT / "docs" / "README.md"])
+def test_the_contents_have_every_page(page):
+    linked = {(page.parent / name).resolve() for name in re.findall(r"\]\(([^)#\s]+)", prose(page))}
+    assert [other.name for other in PAGES if other != page and other not in linked] == []
 
 
 def test_the_list_of_commands_has_each_one_with_its_own_flags_and_no_others():
