@@ -8,12 +8,17 @@ from typing import Any
 import numpy as np
 
 FORMAT = 1
+_PLAIN = (str, int, bool, type(None))
 Value = str | int | float | bool | None
 
 
 def plain(value: Any) -> Any:
     """As JSON can hold it: numpy's numbers become Python's, and what is not finite becomes None."""
+    if type(value) in _PLAIN:
+        return value
     if isinstance(value, np.ndarray | np.generic):
+        if value.dtype.kind in "biuf" and np.isfinite(value).all():
+            return value.tolist()
         value = value.tolist()
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]

@@ -36,7 +36,7 @@ def command(as_json: bool, **options: Any) -> None:
     results = fit(**options, progress=True)
     common.show(results, as_json)
     if results.reused:
-        common.note(f"Unchanged, so not fitted again (--force does): {', '.join(results.reused)}")
+        common.note(f"Unchanged, so not fitted again (--force does): {', '.join(map(repr, results.reused))}")
     if results.errors:
         common.note("\n".join(results.errors))
         click.get_current_context().exit(2 if results.bad_input else 1)

@@ -1,8 +1,9 @@
 """Say in words where a probability applies: `2011–2014, age 2+, both sexes`."""
 
-from collections.abc import Iterator, Sequence
-from functools import cached_property
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cache, cached_property
 from itertools import chain, islice
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -18,6 +19,8 @@ from esurge_py.project.spec import ModelSpec
 
 _MOST_PARTS = 4
 _GROUP, _AGE, _TIME = range(3)
+# A fit's workbook, JSON and printed table all describe the same rows.
+_LATEST = WeakKeyDictionary[StepDesign, tuple[tuple[bytes, bytes], list[tuple[str, str]]]]()
 
 
 def used_contexts(design: Design, step: StepDesign) -> Flags:
@@ -32,13 +35,11 @@ def used_contexts(design: Design, step: StepDesign) -> Flags:
     return (age > 0) | (not np.isin(design.links.fixed[first], (0, 1)).all())
 
 
-def _present(inside: Flags, axis: int) -> Flags:
-    """The levels of one axis that occur among some contexts."""
-    return np.asarray(inside.any(axis=tuple({_GROUP, _AGE, _TIME} - {axis})))
-
-
 class Coverage:
-    """Words for the groups, ages and times in which a step uses some of its distinct matrices."""
+    """Words for the groups, ages and times in which a step uses some of its distinct matrices.
+
+    Contexts are given as some `groups`, and flags (those groups, ages, times).
+    """
 
     def __init__(self, design: Design, step: StepDesign, varies: Sequence[bool] = ()) -> None:
         """`varies` says whether to tell groups, ages and times apart; by default, as the step does."""
@@ -46,9 +47,9 @@ class Coverage:
         self._varies = varies or step.varies
         used = np.zeros(step.layout.shape, dtype=bool)
         used[step.layout.contexts] = used_contexts(design, step)
-        groups = slice(None if self._varies[_GROUP] else 1)
-        self._matrix_of, self._used = step.matrix_of[groups], used[groups]
-        self._count = len(step.slot_of)
+        self._matrix_of, self._used = step.matrix_of[: None if self._varies[_GROUP] else 1], used[0]
+        self._group_words = labels.GroupWords(self._sampling)
+        self._when = cache(self._ages_and_times)  # many groups have the same
         self._follows_true_age = (
             step.varies[_GROUP]
             and bool(self._sampling.age_at_marking)
@@ -57,97 +58,99 @@ class Coverage:
 
     @cached_property
     def used_matrices(self) -> Integers:
-        return np.unique(self._matrix_of[self._used])
+        return np.unique(self._matrix_of[:, self._used])
 
-    def of(self, matrices: Integers) -> str:
-        chosen = np.zeros(self._count + 1, dtype=bool)  # the extra one is for -1, where age > time
-        chosen[matrices] = True
-        return self._words(chosen[self._matrix_of])
+    @cached_property
+    def _contexts_of(self) -> list[Integers]:
+        """For each matrix, its positions among the flattened (groups, ages, times)."""
+        flat = self._matrix_of.ravel()
+        return np.split(np.argsort(flat, kind="stable"), np.cumsum(np.bincount(flat + 1))[:-1])[1:]
+
+    def of(self, matrices: Iterable[int]) -> str:
+        return self._words(np.concatenate([self._contexts_of[matrix] for matrix in matrices]))
 
     def of_cells(self, cells: Cells) -> str:
-        inside = np.zeros_like(self._used)
-        inside[
-            *(
-                np.minimum(own, size - 1)
-                for own, size in zip((cells.group, cells.age, cells.time), inside.shape, strict=True)
-            )
-        ] = True
-        return self._words(inside)
+        return self._words(np.ravel_multi_index((cells.group, cells.age, cells.time), self._matrix_of.shape, "clip"))
 
-    def _words(self, inside: Flags) -> str:
-        if not (inside & self._used).any():
-            first_capture = self._layout.step.block == "event" and not inside[:, 1:].any()
+    def _words(self, positions: Integers) -> str:
+        group, position = np.divmod(positions, self._used.size)
+        counted = self._used.ravel()[position]
+        if not counted.any():
+            first_capture = self._layout.step.block == "event" and position.max() < self._layout.times
             return "first capture" if first_capture else "no animal"
-        parts = list(islice(self._parts(inside & self._used), _MOST_PARTS + 1))
+        groups = np.array(sorted(set(group[counted].tolist())))
+        inside = np.zeros((len(groups), self._used.size), dtype=bool)
+        inside[np.searchsorted(groups, group[counted]), position[counted]] = True
+        parts = list(islice(self._parts(groups, inside.reshape(-1, *self._used.shape)), _MOST_PARTS + 1))
         return "; ".join(parts[:_MOST_PARTS]) + "; and others" * (len(parts) > _MOST_PARTS)
 
-    def _parts(self, inside: Flags) -> Iterator[str]:
-        """One phrase if that can say it; else one for each set of like groups, or for each run of like ages."""
-        if phrase := self._by_true_age(inside) or self._product(inside) or self._by_cohort(inside):
+    def _parts(self, groups: Integers, inside: Flags) -> Iterator[str]:
+        """One phrase if that can say it; else those of each set of like groups."""
+        if phrase := self._by_true_age(groups, inside):
             yield phrase
-            return
-        kinds, first = classify(inside.reshape(len(inside), -1))
-        if len(present := [kind for kind, group in enumerate(first) if inside[group].any()]) > 1:
-            for kind in present:
-                yield from self._parts(inside & (kinds == kind)[:, None, None])
-            return
-        ages, pool = np.arange(inside.shape[_AGE])[:, None], np.zeros_like(inside)
-        for age in np.flatnonzero(_present(inside, _AGE)):
-            own = inside & (ages == age)
-            if pool.any() and not self._product(pool | own):
-                yield self._product(pool)
-                pool[:] = False
-            pool |= own
-        yield self._product(pool)
+        elif len(groups) == 1 or (inside == inside[0]).all():
+            yield from (self._phrase(groups, when) for when in self._when(inside[0].tobytes()))
+        else:
+            kinds, first = classify(inside.reshape(len(inside), -1))
+            for kind in range(len(first)):
+                yield from self._parts(groups[kinds == kind], inside[kinds == kind])
+
+    def _ages_and_times(self, flags: bytes) -> list[str]:
+        """One phrase if that can say it; else one for each run of like ages."""
+        inside = np.frombuffer(flags, dtype=bool).reshape(self._used.shape)
+        if phrase := self._product(inside) or self._by_cohort(inside):
+            return [phrase]
+        pools = [np.zeros_like(inside)]
+        for age in np.flatnonzero(inside.any(axis=1)):
+            own = inside & (np.arange(len(inside)) == age)[:, None]
+            if self._product(pools[-1] | own):
+                pools[-1] |= own
+            else:
+                pools.append(own)
+        return [self._product(pool) for pool in pools]
 
     def _product(self, inside: Flags) -> str:
-        """Empty unless the contexts are all those of some groups, some ages and some times."""
-        size = np.count_nonzero(inside)
-
-        def spans(groups: Flags, ages: Flags, times: Flags) -> bool:
-            return np.count_nonzero(self._used[groups][:, ages][:, :, times]) == size
-
-        groups, ages, times = (_present(inside, axis) for axis in (_GROUP, _AGE, _TIME))
-        if not spans(groups, ages, times):
+        """Empty unless the flags (ages, times) are all those of some ages at some times."""
+        ages, times, size = np.flatnonzero(inside.any(axis=1)), np.flatnonzero(inside.any(axis=0)), inside.sum()
+        if self._used[ages][:, times].sum() != size:
             return ""
         # The first time has the first age only, and the last age the last time only: keep what the step varies by.
-        any_age = spans(groups, np.ones_like(ages), times) and (
-            (np.count_nonzero(ages) > 1 and self._varies[_TIME]) or not self._varies[_AGE]
-        )
-        any_age |= bool((ages == _present(self._used, _AGE)).all())
-        any_time = spans(groups, ages | any_age, np.ones_like(times)) and np.count_nonzero(times) > 1
-        when = labels.times_label(np.flatnonzero(times).tolist(), self._layout, self._sampling)
+        by_time_alone = not self._varies[_AGE] or (len(ages) > 1 and self._varies[_TIME])
+        any_age = (by_time_alone and self._used[:, times].sum() == size) or len(ages) == self._used.any(axis=1).sum()
+        any_time = len(times) > 1 and (self._used if any_age else self._used[ages]).sum() == size
+        when = labels.times_label(times.tolist(), self._layout, self._sampling)
         if any_time and not labels.occasion_labels(self._sampling):
             when = "all times"
-        age = f"age {labels.ages_label(np.flatnonzero(ages).tolist(), labels.age_names(self._layout))}"
-        return self._phrase(groups, when, "" if any_age else age)
+        return when if any_age else f"{when}, age {labels.ages_label(ages.tolist(), labels.age_names(self._layout))}"
 
     def _by_cohort(self, inside: Flags) -> str:
-        age, time = np.arange(inside.shape[_AGE])[:, None], np.arange(inside.shape[_TIME])
+        cohorts = self._levels(inside, np.arange(self._layout.times) - np.arange(len(inside))[:, None])
         names = labels.occasion_labels(self._sampling) or numbered(self._sampling.occasions)
-        groups, cohorts = self._levels(inside, time - age)
-        return self._phrase(groups, f"cohort {labels.runs(cohorts, names)}") if cohorts else ""
+        return f"cohort {labels.runs(cohorts, names)}" if cohorts else ""
 
-    def _by_true_age(self, inside: Flags) -> str:
+    def _by_true_age(self, groups: Integers, inside: Flags) -> str:
         if not self._follows_true_age:
             return ""
-        true_age = np.array(self._sampling.age_at_marking)[:, None, None] + np.arange(inside.shape[_AGE])[:, None]
+        true_age = np.array(self._sampling.age_at_marking)[:, None, None] + np.arange(len(self._used))[:, None]
         true_age, youngest = true_age - true_age.min(), int(true_age.min())
-        groups, ages = self._levels(inside, true_age)
-        names = [str(youngest + age) for age in range(max(ages, default=0) + 1 + (true_age.max() not in ages))]
-        everyone = (np.isin(true_age, ages) & self._used == inside).all()
-        return self._phrase(groups | everyone, f"true age {labels.ages_label(ages, names)}") if ages else ""
+        if not (ages := self._levels(inside, true_age[groups])):
+            return ""
+        names = [str(youngest + age) for age in range(max(ages) + 1 + (true_age.max() not in ages))]
+        everyone = (np.isin(true_age, ages) & self._used).sum() == inside.sum()
+        return self._phrase(
+            np.arange(len(true_age)) if everyone else groups, f"true age {labels.ages_label(ages, names)}"
+        )
 
-    def _levels(self, inside: Flags, factor: Integers) -> tuple[Flags, list[int]]:
-        """The groups, and the levels of a factor that make up these contexts in them; none if no levels do."""
-        groups, factor = _present(inside, _GROUP), np.broadcast_to(factor, inside.shape)
-        levels = np.unique(factor[inside])
-        exact = (np.isin(factor, levels) & self._used == inside)[groups].all()
-        return groups, levels.tolist() if exact and self._layout.ages >= self._layout.times else []
+    def _levels(self, inside: Flags, factor: Integers) -> list[int]:
+        """The levels of a factor that make up just these contexts; none if no levels do."""
+        levels = np.unique(np.broadcast_to(factor, inside.shape)[inside])
+        exact = (np.isin(factor, levels) & self._used == inside).all()
+        return levels.tolist() if exact and self._layout.ages >= self._layout.times else []
 
-    def _phrase(self, groups: Flags, *words: str) -> str:
-        some = "" if groups.all() else labels.groups_label(np.flatnonzero(groups).tolist(), self._sampling)
-        return ", ".join(filter(None, [*words, some or labels.all_groups_label(self._sampling)]))
+    def _phrase(self, groups: Integers, when: str) -> str:
+        everyone = len(groups) == len(self._matrix_of)
+        who = self._group_words.everyone if everyone else self._group_words.some(groups.tolist())
+        return f"{when}, {who}" if who else when
 
 
 def describe_rows(design: Design, cells: Cells, probability_of: Integers) -> tuple[list[str], list[str]]:
@@ -158,23 +161,29 @@ def describe_rows(design: Design, cells: Cells, probability_of: Integers) -> tup
     which, where = [""] * len(cells), [""] * len(cells)
     for number in np.unique(cells.step).tolist():
         step, rows = design.steps[number], np.flatnonzero(cells.step == number)
-        coverage, layout = Coverage(design, step), step.layout
-        ids = np.where(layout.free, probability_of[step.slot_of], -1).ravel()
-        order = np.argsort(ids, kind="stable")
-        bounds = (np.searchsorted(ids[order], probability_of[cells.slot[rows]], side) for side in ("left", "right"))
-        phrases: dict[bytes, str] = {}
-        found = []
-        for start, end in zip(*bounds, strict=True):
-            matrices, own = np.divmod(order[start:end], len(layout.rows))
-            places: dict[str, list[int]] = {}
-            for cell in np.unique(own).tolist():
-                key = matrices[own == cell].tobytes()
-                phrases[key] = phrases.get(key) or coverage.of(matrices[own == cell])
-                places.setdefault(phrases[key], []).append(cell)
-            found.append(places)
-        for row, words in zip(rows.tolist(), _described(found, layout, design.spec), strict=True):
+        ids, wanted = np.where(step.layout.free, probability_of[step.slot_of], -1), probability_of[cells.slot[rows]]
+        key = ids.tobytes(), wanted.tobytes()
+        if step not in _LATEST or _LATEST[step][0] != key:
+            _LATEST[step] = key, list(_described(_places(design, step, ids, wanted), step.layout, design.spec))
+        for row, words in zip(rows.tolist(), _LATEST[step][1], strict=True):
             which[row], where[row] = words
     return which, where
+
+
+def _places(design: Design, step: StepDesign, ids: Integers, wanted: Integers) -> list[dict[str, list[int]]]:
+    """For each wanted probability, as `_described` takes it. `ids` are those of each (matrix, cell)."""
+    order, width = np.argsort(ids, axis=None, kind="stable"), ids.shape[1]
+    bounds = (np.searchsorted(ids.ravel()[order], wanted, side) for side in ("left", "right"))
+    phrase, found = cache(Coverage(design, step).of), []
+    for start, end in zip(*bounds, strict=True):
+        matrices: dict[int, list[int]] = {}
+        for position in order[start:end].tolist():
+            matrices.setdefault(position % width, []).append(position // width)
+        places: dict[str, list[int]] = {}
+        for cell in sorted(matrices):
+            places.setdefault(phrase(tuple(matrices[cell])), []).append(cell)
+        found.append(places)
+    return found
 
 
 def describe_classes(
@@ -195,8 +204,10 @@ def describe_classes(
 
 def _described(found: list[dict[str, list[int]]], layout: Layout, spec: ModelSpec) -> Iterator[tuple[str, str]]:
     """Each of `found` lists cells of the pattern under the phrase for their times, ages and groups."""
-    names = labels.cell_labels([sorted(chain(*places.values())) for places in found], layout, spec)
-    for name, places in zip(names, found, strict=True):
+    sets = [tuple(sorted(chain(*places.values()))) for places in found]
+    distinct = list(dict.fromkeys(sets))
+    names = dict(zip(distinct, labels.cell_labels(distinct, layout, spec), strict=True))
+    for name, places in zip(map(names.__getitem__, sets), found, strict=True):
         if len(places) == 1:
             yield name, next(iter(places))
         else:

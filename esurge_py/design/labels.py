@@ -87,24 +87,35 @@ def ages_label(ages: Iterable[int], names: Sequence[str]) -> str:
     return ", ".join(f"{names[a]}+" if a < b == oldest else runs(range(a, b + 1), names) for a, b in _stretches(ages))
 
 
+class GroupWords:
+    """Names for sets of groups: by a column's value where that picks just them, else by their own."""
+
+    def __init__(self, sampling: Sampling) -> None:
+        names = self._names = sampling.groups
+        self._numbers, self._unnamed = numbered(len(names)), all(name.isdigit() for name in names)
+        self._by_value: dict[tuple[int, ...], str] = {}
+        for factor, values in sampling.factors.items():
+            members: dict[str, list[int]] = {}
+            for group, value in enumerate(values):
+                members.setdefault(value, []).append(group)
+            self._by_value = {tuple(own): f"{factor} {value}" for value, own in members.items()} | self._by_value
+        pair = "both sexes" if [factor.casefold() for factor in sampling.factors] == ["sex"] else "both groups"
+        self.everyone = {1: "", 2: pair}.get(len(names), "all groups")
+
+    def some(self, groups: Sequence[int]) -> str:
+        """Empty for all groups."""
+        if len(groups) == len(self._names):
+            return ""
+        if named := self._by_value.get(tuple(groups)):
+            return named
+        if len(groups) == 1:
+            return "group " * self._unnamed + self._names[groups[0]]
+        named = listed(groups, self._names)
+        return f"groups {runs(groups, self._numbers)}" if len(named) > _LONGEST else "groups " * self._unnamed + named
+
+
 def groups_label(groups: Sequence[int], sampling: Sampling) -> str:
-    """Empty for all groups."""
-    if len(groups) == len(sampling.groups):
-        return ""
-    for factor, values in sampling.factors.items():
-        if [k for k, value in enumerate(values) if value == values[groups[0]]] == list(groups):
-            return f"{factor} {values[groups[0]]}"
-    noun, named = f"group{'s' * (len(groups) > 1)} ", listed(groups, sampling.groups)
-    if len(named) > _LONGEST and len(groups) > 1:
-        return noun + runs(groups, numbered(len(sampling.groups)))
-    return noun * all(name.isdigit() for name in sampling.groups) + named
-
-
-def all_groups_label(sampling: Sampling) -> str:
-    """Empty if there is only one."""
-    if len(sampling.groups) != 2:
-        return "all groups" * (len(sampling.groups) > 2)
-    return "both sexes" if [factor.casefold() for factor in sampling.factors] == ["sex"] else "both groups"
+    return GroupWords(sampling).some(groups)
 
 
 def cell_labels(classes: Sequence[Sequence[int]], layout: Layout, spec: ModelSpec) -> list[str]:

@@ -5,6 +5,7 @@ from collections.abc import Collection, Mapping, Sequence
 from esurge_py.analysis.table import Findings, Table, Value
 
 _MOST_ROWS = 200
+_ROUNDING = 1e-12  # what is left of an estimate that has run to 0
 _INDICES = ("from", "to", "time", "age", "group", "occasion")
 _DECIMALS = {"deviance": 3, "source_deviance": 3, "qaic": 3, "qaicc": 3, "delta": 3, "weight": 3}
 
@@ -17,6 +18,8 @@ def shown(value: Value, column: str = "") -> str:
     if isinstance(value, float):
         if column in _DECIMALS:
             return f"{value:z.{_DECIMALS[column]}f}"
+        if abs(value) < _ROUNDING and column in ("estimate", "lower", "upper", "value"):
+            value = 0.0
         return f"{value:.4f}" if value == 0 or 1e-3 <= abs(value) < 1e9 else f"{value:.2e}"
     return "".join(sign if sign.isprintable() else " " for sign in str(value))
 
@@ -57,7 +60,9 @@ def in_words(table: Table, occasions: Sequence[str] = ()) -> Table:
             columns[index] = columns.pop(f"{index}_name")
     if "applies_to" in columns and "step" in columns:
         said = _INDICES if "cells" in columns else _INDICES[2:]
-        leading = [name for name in ("covariate", "step", "from", "to", "cells", "applies_to") if name in columns]
+        leading = [
+            name for name in ("model", "covariate", "step", "from", "to", "cells", "applies_to") if name in columns
+        ]
         columns = {name: columns[name] for name in (*leading, *columns) if name not in said}
     headings = {f"t{k}": name for k, name in enumerate(occasions, 1) if name not in columns}
     return Table(tuple(headings.get(name, name) for name in columns), tuple(zip(*columns.values(), strict=True)))

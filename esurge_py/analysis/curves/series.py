@@ -85,6 +85,7 @@ class StepView:
         self._matrix = self.step.matrix_of[self.group, self.age, self.time]
         self._slot_of = _first_equal_slots(inference)[self.step.slot_of]
         self._reachable = inference.reachable
+        self._group_words = labels.GroupWords(design.spec.sampling)
         self.scope = Scope(design.spec, layout.step)
         self.by_time, self.by_age = self._time_axis(), self._age_axis()
         classes = self._cell_classes()
@@ -130,7 +131,7 @@ class StepView:
         groups, cube = _pooled(cube.swapaxes(0, 1), overlapping=axis.ageing)
         name, others = self.cell_names[cell], [other.label(pool) for pool in pools]
         return [
-            Series(cell, name, labels.groups_label(members, sampling), label, axis, levels, line[levels])
+            Series(cell, name, self._group_words.some(members), label, axis, levels, line[levels])
             for members, lines in zip(groups, cube, strict=True)
             for label, line in zip(others if len(pools) > 1 else [""], lines, strict=True)
             if len(levels := np.flatnonzero(line != _MISSING))

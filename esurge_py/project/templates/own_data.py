@@ -51,8 +51,8 @@ def _sampling(text: str) -> Sampling:
             return load_project(path).models[0].sampling
         except InputError as error:
             place = Place("--set", text=error.place.text) if error.place.file == str(path) else error.place
-            hint = 'A key under [data] is given here as --set "data.KEY = VALUE".'
-            raise InputError(error.problem, f"{error.remedy} {hint}".strip(), place) from None
+            hint = 'Here, give such a key as --set "TABLE.KEY = VALUE".'
+            raise InputError(error.problem, f"{error.remedy}\n{hint}".strip(), place) from None
 
 
 def _seasons(sampling: Sampling) -> list[int]:

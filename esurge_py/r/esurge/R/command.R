@@ -78,8 +78,8 @@ relay <- function(lines, status, document) {
     if (!nzchar(text)) text <- sprintf("esurge ended with status %d", status)
     class <- if (status == 2) "esurge_input_error" else "esurge_run_error"
     text <- sub(
-      "--set \"data.KEY = VALUE\"",
-      "settings = list(data = list(KEY = VALUE))", text
+      "--set \"TABLE.KEY = VALUE\"",
+      "settings = list(TABLE = list(KEY = VALUE))", text
     )
     fail(class, sub("^Error:? ", "", text), document = document)
   }
