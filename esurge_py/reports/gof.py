@@ -16,6 +16,7 @@ from esurge_py.analysis.gof.results import (
 )
 from esurge_py.analysis.table import FORMAT, Table, whole
 from esurge_py.reports.terminal import shown, table_text
+from esurge_py.version import __version__
 
 _TEXT_WIDTH = 79
 _M_ARRAY_COLUMNS = 8
@@ -39,6 +40,7 @@ def gof_document(result: GoodnessOfFit, details: bool = False) -> dict[str, Any]
     individuals = whole(result.individuals)
     document = {
         "format": FORMAT,
+        "version": __version__,
         "data": {"occasions": result.occasions, "groups": len(groups), "individuals": individuals},
         "group_names": [group.name for group in result.groups],
         "model": result.model,
