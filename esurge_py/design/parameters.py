@@ -3,11 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from itertools import pairwise
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from esurge_py.design.arrays import Flags, Integers, starts_of
-from esurge_py.design.model import Design
+from esurge_py.design.model import Design, Links, StepDesign
 from esurge_py.design.sentences.levels import Levels
 from esurge_py.design.sentences.rows import Layout
 
@@ -37,6 +38,10 @@ class Cells:
         return cls(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls)))
 
 
+# Each fit of a model has its own copy of the design, but these parts are shared.
+_reduced: WeakKeyDictionary[Links, tuple[tuple[StepDesign, ...], Cells]] = WeakKeyDictionary()
+
+
 def parameter_count(design: Design) -> int:
     return sum(step.layout.size for step in design.steps)
 
@@ -62,7 +67,11 @@ def step_cells(design: Design, step: int, positions: Integers | None = None, lay
 
 def reduced_cells(design: Design) -> Cells:
     """The first free cell of each distinct design row, less the cells fixed to 0."""
-    return Cells.joined([step_cells(design, k, step.reduced) for k, step in enumerate(design.steps)])
+    known = _reduced.get(design.links)
+    if not known or known[0] is not design.steps:
+        cells = Cells.joined([step_cells(design, k, step.reduced) for k, step in enumerate(design.steps)])
+        known = _reduced[design.links] = design.steps, cells
+    return known[1]
 
 
 def describe_cell(design: Design, cells: Cells, index: int) -> str:

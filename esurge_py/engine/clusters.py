@@ -49,7 +49,8 @@ class Levels(ABC):
         """Each cluster's log-likelihood."""
 
     @abstractmethod
-    def value_and_gradient(self, coefficients: Floats) -> tuple[float, Floats]: ...
+    def value_and_gradient(self, coefficients: Floats, latest: list | None = None) -> tuple[float, Floats]:
+        """The search for the peaks starts from what the latest call left in the list, and leaves its own there."""
 
     @abstractmethod
     def gradients(self, coefficients: Floats, points: Floats) -> Floats:
@@ -108,8 +109,8 @@ class ClusterIntegral(Levels):
         height = np.where(np.isfinite(totals[0]), totals[0], -np.inf) - np.square(deviates).sum(axis=1) / 2
         return height, slopes[0], axes / np.sqrt(np.maximum(curvatures, LEAST_CURVATURE))[:, None, :]
 
-    def peaks(self, coefficients: Floats, tolerance: float = 1e-10) -> tuple[Floats, Floats]:
-        deviates = np.zeros(self.shape)
+    def peaks(self, coefficients: Floats, tolerance: float = 1e-10, near: Floats | None = None) -> tuple[Floats, Floats]:
+        deviates = np.zeros(self.shape) if near is None else near
         height, slope, root = self._local(coefficients, deviates)
         for _ in range(50):
             step = np.einsum("cik,cjk,cj->ci", root, root, slope)
@@ -123,9 +124,11 @@ class ClusterIntegral(Levels):
             deviates, height = deviates + step, reached
         return deviates, root
 
-    def nodes(self, coefficients: Floats) -> Nodes:
+    def nodes(self, coefficients: Floats, latest: list | None = None) -> Nodes:
         """The rule that suits these coefficients, and those close to them."""
-        centre, root = self.peaks(coefficients, _NEAR_PEAK)
+        centre, root = self.peaks(coefficients, _NEAR_PEAK, latest[0] if latest else None)
+        if latest is not None:
+            latest[:] = [centre]
         deviates = centre + np.einsum("cij,qj->qci", root, self._rule.nodes)
         standard = np.log(self._rule.weights) + np.square(self._rule.nodes).sum(axis=1) / 2
         return Nodes(deviates, standard[:, None] + np.linalg.slogdet(root)[1] - np.square(deviates).sum(axis=2) / 2)
@@ -146,10 +149,12 @@ class ClusterIntegral(Levels):
     def gradients(self, coefficients: Floats, points: Floats) -> Floats:
         nodes, sweeper = self.nodes(coefficients), self._sweeper
         most = sweeper.threads(sweeper.batch) if sweeper.cost * len(nodes.deviates) < BRIEF_TASK else 1
-        return np.array(in_order(lambda point: self.value_and_gradient(point, nodes)[1], list(points), most))
+        return np.array(in_order(lambda point: self._on_nodes(point, nodes)[1], list(points), most))
 
-    def value_and_gradient(self, coefficients: Floats, nodes: Nodes | None = None) -> tuple[float, Floats]:
-        nodes = nodes or self.nodes(coefficients)
+    def value_and_gradient(self, coefficients: Floats, latest: list | None = None) -> tuple[float, Floats]:
+        return self._on_nodes(coefficients, self.nodes(coefficients, latest))
+
+    def _on_nodes(self, coefficients: Floats, nodes: Nodes) -> tuple[float, Floats]:
         logs, shares = self.logs(coefficients, nodes)
         matter = ~(shares.max(axis=1) < _NEGLIGIBLE_SHARE)
         points = self.points(coefficients, nodes.deviates[matter])

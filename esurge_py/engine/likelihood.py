@@ -4,6 +4,7 @@ Integrals nest. A sweep integrates each animal's own effects, `named_clusters` t
 and `clusters` or `laplace` those of groups and times. Correlations are undone before any of them sees the design.
 """
 
+import copy
 from functools import cached_property
 
 import numpy as np
@@ -30,7 +31,7 @@ _KEPT_SWEEPERS = 3  # for the latest sizes of box, between which a descent goes 
 
 
 class Likelihood:
-    """Takes the design's coefficients. Its results depend on them alone, and not on earlier calls.
+    """Takes the design's coefficients. Its results depend on them alone, unless it is `following`.
 
     `level` sets the accuracy of the quadrature over random effects, and of interpolating over covariates.
     """
@@ -44,6 +45,16 @@ class Likelihood:
             interpolation = Interpolation(self._linear, histories, self.records, level)
             self._interpolation = interpolation if interpolation.pays else None
         self._sweepers: dict[tuple[int, ...], Sweeper] = {}
+        self._latest: list | None = None
+
+    def following(self) -> "Likelihood":
+        """The same for one descent. Each gradient looks for the group levels' peak from the one before it."""
+        if not self.design.group_levels:
+            return self
+        self._exact  # noqa: B018 (so that the copy shares it)
+        follower = copy.copy(self)
+        follower._latest = []
+        return follower
 
     @cached_property
     def _planner(self) -> Planner:
@@ -105,7 +116,7 @@ class Likelihood:
         linear = self._loadings.coefficients(coefficients)
         sweeper = self._sweeper(linear)
         if self.design.group_levels:
-            value, gradient = self._levels(sweeper).value_and_gradient(linear)
+            value, gradient = self._levels(sweeper).value_and_gradient(linear, self._latest)
         else:
             totals, gradient = sweeper.sums(linear)
             value = float(totals[0] if len(totals) == 1 else totals.sum())

@@ -64,12 +64,12 @@ class ClusterSweeper:
         for uses, _ in self._uses:
             shares = uses @ logs
             shares += self._log_weights
-            top = np.fmax.reduce(shares, axis=1)
+            top = shares.max(axis=1)
             with np.errstate(invalid="ignore"):
                 shares -= top[:, None]
-                np.exp(np.fmax(shares, _NEGLIGIBLE_LOG, out=shares), out=shares)
+                np.exp(np.maximum(shares, _NEGLIGIBLE_LOG, out=shares), out=shares)
             total = shares.sum(axis=1)
-            shares /= total[:, None]
+            shares *= 1 / total[:, None]
             yield top + np.log(total), shares
 
     def _logs(self, point: Floats) -> Floats:

@@ -17,6 +17,7 @@ from esurge_py.design.model import REFERENCE, Design
 _SPREAD = 1.5  # of the predictors at a random start
 _EXTREME = 3.0  # a logit
 _MODERATE_SD = 0.8
+_CORRELATION_SPREAD = 0.2  # from a strong one of the wrong sign, the SD would fall to 0, where nothing moves it
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +80,7 @@ class Coordinates:
     def scatter(self, random: np.random.Generator, spread: float = _SPREAD) -> Floats:
         """A random displacement that moves each step's predictors by about `spread`."""
         position = spread * random.normal(size=len(self)) / self.reach
+        position[self.design.correlation[self.design.free]] *= _CORRELATION_SPREAD
         for step in np.unique(self.step):
             own = (self.step == step) & ~self.random
             moved = self.moves[:, own] @ position[own]

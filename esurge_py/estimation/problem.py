@@ -1,5 +1,6 @@
 """One model on one data set, and a local search that refines the quadrature as it goes."""
 
+from dataclasses import replace
 from functools import cache, cached_property
 from typing import Any, NamedTuple
 
@@ -119,7 +120,9 @@ class Problem:
 
     def _descent(self, level: int, penalty: Penalty | None, observer: Observer | None) -> Descent:
         budget = self.design.spec.options.max_iterations or _ITERATIONS
-        return Descent(self.objective(level, penalty), self._information.spectra, self.animals, budget, observer)
+        objective = self.objective(level, penalty)
+        objective = replace(objective, likelihood=objective.likelihood.following())
+        return Descent(objective, self._information.spectra, self.animals, budget, observer)
 
     def solve(
         self,

@@ -24,6 +24,7 @@ _WIDE = 0.02  # a range of probabilities
 _FARTHEST_LOGIT = 14.0
 _WEIGHT = 1e3  # of the penalty, per squared standard error
 _MOST_STEPS = 60
+_OFF_THE_END = 0.1
 _STEEPEST = 1.55  # the angle of a correlation of 0.9998
 
 
@@ -169,6 +170,10 @@ class _Walk:
 
     def _held(self, value: float, position: Floats) -> tuple[float, Floats]:
         penalty = Penalty(self._target.measure, value, _WEIGHT / self.scale**2)
+        # The gradient by an SD at 0, or by a correlation at 1, is zero whichever way the deviance curves.
+        design, coordinates = self._problem.design, self._problem.coordinates
+        left = np.where(design.correlation[design.free], np.cos(position), position)
+        position = position + _OFF_THE_END * (coordinates.random & (np.abs(left) < _OFF_THE_END / 2))
         outcome = self._problem.solve(position, self._level, penalty)
         if not math.isfinite(outcome.deviance):
             raise FitError(f"the likelihood of model '{self._fit.name}' vanished along the profile", "Fit it again.")

@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterable
 
 from msgspec import Struct
-from scipy.special import chdtrc, ndtr
 
 OVERALL = "overall"
 TRANSIENCE_TESTS = ("3.SR", "3G.SR")
@@ -22,6 +21,8 @@ class ChiSquare(Struct, frozen=True):
 
     @property
     def p(self) -> float | None:
+        from scipy.special import chdtrc  # slow to import, and every study loads this module
+
         return float(chdtrc(self.df, self.statistic)) if self.df else None
 
     @property
@@ -46,6 +47,8 @@ def signed_p(test: str, result: ChiSquare) -> float | None:
     """One-sided for transience; two-sided for trap dependence, which can go either way."""
     if result.signed is None:
         return None
+    from scipy.special import ndtr
+
     return float(ndtr(-result.signed) if test in TRANSIENCE_TESTS else 2 * ndtr(-abs(result.signed)))
 
 
