@@ -109,7 +109,9 @@ class ClusterIntegral(Levels):
         height = np.where(np.isfinite(totals[0]), totals[0], -np.inf) - np.square(deviates).sum(axis=1) / 2
         return height, slopes[0], axes / np.sqrt(np.maximum(curvatures, LEAST_CURVATURE))[:, None, :]
 
-    def peaks(self, coefficients: Floats, tolerance: float = 1e-10, near: Floats | None = None) -> tuple[Floats, Floats]:
+    def peaks(
+        self, coefficients: Floats, tolerance: float = 1e-10, near: Floats | None = None
+    ) -> tuple[Floats, Floats]:
         deviates = np.zeros(self.shape) if near is None else near
         height, slope, root = self._local(coefficients, deviates)
         for _ in range(50):

@@ -75,7 +75,9 @@ class Laplace(Levels):
         hessian = (slopes[0] - slopes[1:]).transpose(1, 2, 0) / (2 * _FORWARD_STEP)
         return Peak(*here, *np.linalg.eigh(hessian + hessian.swapaxes(1, 2)))
 
-    def peak(self, coefficients: Floats, near: Peak | None = None, share: float = 0.0, tolerance: float = _AT_PEAK) -> Peak:
+    def peak(
+        self, coefficients: Floats, near: Peak | None = None, share: float = 0.0, tolerance: float = _AT_PEAK
+    ) -> Peak:
         """From zero, or from a peak `near` by, until this `share` of the way is left.
 
         Where a Hessian costs many sweeps, BFGS takes the place of Newton's method.

@@ -196,3 +196,17 @@ def test_simulated_individual_effects_are_correlated():
     u = expit(1.96 * z @ np.linalg.cholesky([[1, -0.9], [-0.9, 1]]).T)
     expected = 40_000 * weights @ np.square(u.prod(axis=1))
     assert data.counts[data.events.all(axis=1)].sum() == pytest.approx(expected, abs=4 * np.sqrt(expected))
+
+
+def test_a_profile_lets_an_sd_leave_zero():
+    def spec(*fix):
+        phi, rain = "i + t*x(rain) + random(t)", {"rain": [-2, -1, 0, 1, 2]}
+        return model(occasions=6, phi=phi, covariates=rain, fix=["p: nexte = 1", *fix], options=ONE)
+
+    rows = ["0" * t + word + "0" * (4 - t) for t in range(5) for word in ("11", "10")]
+    data = histories(spec(), rows, counts=[27, 73, 38, 62, 50, 50, 62, 38, 73, 27], removed=[True, False] * 5)
+    fit = fit_model(spec(), data)
+    found = profile(Inference(fit), data, "beta", 1)
+    assert fit.statuses[2] == "boundary"
+    for value, deviance in list(zip(found.values, found.deviances, strict=True))[:: len(found.values) - 1]:
+        assert deviance == pytest.approx(fit_model(spec(f"beta(2) = real({value})"), data).deviance, abs=1e-3)

@@ -174,3 +174,17 @@ def test_the_order_and_names_of_clusters_change_nothing():
     other = clustered(replace(data, clusters={}), 19 - np.arange(40) // 2).take(np.arange(40)[::-1])
     one, two = (np.hstack(Likelihood(build_design(spec), own).value_and_gradient(point)) for own in (data, other))
     assert (one == two).all()
+
+
+@pytest.mark.parametrize(("occasions", "term"), [(8, "random(t)"), (40, "random(t)"), (8, "random(g)")])
+def test_following_a_descent_gives_what_fresh_evaluations_do(occasions, term):
+    spec = model(occasions=occasions, groups=2, phi=f"i + {term}")
+    data = sample(spec, 300)
+    fresh = Likelihood(build_design(spec), data)
+    following, before = fresh.following(), None
+    for shift in (1, 0.3, 0.01, 1e-4, 0, 0):
+        point = np.array([0.7 + shift, 0.5 - shift, 0, 0.4 + shift])
+        one, other = (np.hstack(own.value_and_gradient(point)) for own in (fresh, following))
+        change = 0 if before is None else np.abs(one - before).max()  # to which its error is relative
+        assert other == pytest.approx(one, abs=1e-7 + 1e-3 * change)
+        before = one

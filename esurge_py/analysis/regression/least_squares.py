@@ -73,7 +73,9 @@ def selected_responses(inference: Inference, source: Source, drop_boundary: bool
     varying = design.terms.predictor[design.terms.coefficient >= len(design.betas)]
     if np.isin(design.links.predictor[selected.cells.slot], varying).any():
         problem = "these probabilities have random levels, which a regression would take to be all zero"
-        remedy = "Put the covariate in the sentence, as in i + t*x(rain) + random(t), or regress a fit with fixed levels."
+        remedy = (
+            "Put the covariate in the sentence, as in i + t*x(rain) + random(t), or regress a fit with fixed levels."
+        )
         raise InputError(problem, remedy, place)
     status = inference.reported.status[selected.cells.slot]
     fixed, dropped = status == "fixed", (status == "boundary") & drop_boundary
