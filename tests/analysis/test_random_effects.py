@@ -204,7 +204,7 @@ def test_a_profile_lets_an_sd_leave_zero():
         return model(occasions=6, phi=phi, covariates=rain, fix=["p: nexte = 1", *fix], options=ONE)
 
     rows = ["0" * t + word + "0" * (4 - t) for t in range(5) for word in ("11", "10")]
-    data = histories(spec(), rows, counts=[27, 73, 38, 62, 50, 50, 62, 38, 73, 27], removed=[True, False] * 5)
+    data = histories(spec(), rows, counts=[31, 69, 34, 66, 50, 50, 58, 42, 77, 23], removed=[True, False] * 5)
     fit = fit_model(spec(), data)
     found = profile(Inference(fit), data, "beta", 1)
     assert fit.statuses[2] == "boundary"
