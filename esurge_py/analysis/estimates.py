@@ -5,11 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from esurge_py.analysis.equal_probabilities import probability_ids
+from esurge_py.analysis.names import coverage_columns
 from esurge_py.analysis.table import Table
 from esurge_py.design.arrays import Flags, Integers
 from esurge_py.design.betas.starting_values import starting_coefficients
-from esurge_py.design.coverage import describe_rows
 from esurge_py.design.labels import age_names, time_names
 from esurge_py.design.link.probabilities import probabilities
 from esurge_py.design.model import Design
@@ -56,11 +55,10 @@ def parameter_table(design: Design, cells: Cells, estimates: Estimates) -> Table
 
 def reduced_table(design: Design, slots: Estimates, reachable: Flags | None = None) -> Table:
     """A row for each distinct probability. `reachable` is by slot; by default it assumes releases on every occasion."""
-    cells, ids = reduced_cells(design), probability_ids(design, np.arange(len(design.links.fixed)))
+    cells = reduced_cells(design)
     reachable = reachable_slots(design) if reachable is None else reachable
-    which, where = describe_rows(design, cells, ids)
     columns = cell_columns(design, cells) | estimate_columns(slots.take(cells.slot)) | name_columns(design, cells)
-    return Table.of(columns | {"reachable": reachable[cells.slot], "cells": which, "applies_to": where})
+    return Table.of(columns | {"reachable": reachable[cells.slot]} | coverage_columns(design, cells))
 
 
 def beta_columns(design: Design, chosen: np.ndarray) -> dict[str, Any]:

@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from esurge_py.analysis.equal_probabilities import probability_ids
 from esurge_py.analysis.estimates import beta_columns, cell_columns, estimate_columns, name_columns
+from esurge_py.analysis.names import coverage_columns
 from esurge_py.analysis.table import Table
 from esurge_py.design.arrays import Flags, Floats, Integers
 from esurge_py.design.correlations import complex_steps, slopes
-from esurge_py.design.coverage import describe_rows
 from esurge_py.design.link.probabilities import complements, design_matrix, linked, predictors_at, typical_features
 from esurge_py.design.model import Design
 from esurge_py.design.parameters import reduced_cells
@@ -100,8 +99,7 @@ class _Levels:
         status[status == "fixed"] = "ok"  # fixed betas leave the level free
         se = np.where((status == "ok") & bool(inference.fit.curvature), se, np.nan)
         estimates = estimate_columns(Estimates(value, se, *logit_interval(value, rest, se), status))
-        which, where = describe_rows(design, cells, probability_ids(design, np.arange(len(links.fixed))))
-        names = name_columns(design, cells) | {"cells": which, "applies_to": where}
+        names = name_columns(design, cells) | coverage_columns(design, cells)
         return Table.of(cell_columns(design, cells) | estimates | names)
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from esurge_py import limits
 from esurge_py.analysis.equal_probabilities import probability_ids
+from esurge_py.analysis.names import coverage_columns, with_coverage
 from esurge_py.analysis.table import Table
 from esurge_py.commands.shared.arguments import names_of, number_between, whole_number
 from esurge_py.commands.shared.output import Output
@@ -34,6 +35,7 @@ class _Subject(NamedTuple):
     kind: str
     number: int
     status: str
+    applies_to: str | None = None
 
 
 def _subjects(inference: Inference, text: str, warnings: list[str]) -> Iterator[_Subject]:
@@ -52,8 +54,10 @@ def _subjects(inference: Inference, text: str, warnings: list[str]) -> Iterator[
     # One probability has a slot for each length of interval; the first stands for them all.
     ids = probability_ids(design, np.arange(len(design.links.fixed)))
     first = np.unique(ids, return_index=True)[1]
+    where = coverage_columns(design, selected.cells)["applies_to"]
     for index, slot in enumerate(first[ids[selected.cells.slot]].tolist()):
-        yield _Subject(describe_cell(design, selected.cells, index), "slot", slot, inference.reported.status[slot])
+        label = describe_cell(design, selected.cells, index)
+        yield _Subject(label, "slot", slot, inference.reported.status[slot], where[index])
 
 
 def _profile(fit: Fit, c_hat: float, histories: Histories, subject: _Subject) -> tuple:
@@ -108,8 +112,9 @@ def profile(
                 f"the profile of {subject.label} found a deviance of {min(deviances):.3f}, below the fit's, "
                 "so the fit and this interval are wrong; fit again with more --starts"
             )
+    found_intervals = Table.from_rows(("parameter", "estimate", "lower", "upper", "status", "flat"), intervals)
     tables = {
-        "intervals": Table.from_rows(("parameter", "estimate", "lower", "upper", "status", "flat"), intervals),
+        "intervals": with_coverage(found_intervals, inference.design, [subject.applies_to for subject in subjects]),
         "profiles": Table.from_rows(("parameter", "value", "deviance", "delta"), curves),
     }
     values = {"model": fit.name, "deviance": fit.deviance, "c_hat": inference.c_hat}

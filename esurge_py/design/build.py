@@ -183,7 +183,8 @@ def _covariate_means(spec: ModelSpec, features: Sequence[Feature], histories: Hi
 def _interval_warnings(spec: ModelSpec, matrices: Sequence[StepMatrix]) -> Iterator[str]:
     if all(length == 1 for length in spec.sampling.intervals or ()):
         return
-    if not any(matrix.step.per_unit_time for matrix in matrices):
+    seasons_only = set(spec.sampling.intervals or ()) <= {0, 1}
+    if not (seasons_only or any(matrix.step.per_unit_time for matrix in matrices)):
         yield 'the intervals are not used, since no step has per_unit_time = true or link = "rate"'
         return
     visits = np.array(spec.sampling.intervals) == 0

@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from esurge_py.analysis.equal_probabilities import probability_ids
-from esurge_py.design.coverage import describe_rows
+from esurge_py.analysis.names import coverage_columns
 from esurge_py.design.labels import age_names, time_names
 from esurge_py.design.parameters import Cells, parameter_count
 from esurge_py.estimation.inference import Estimates, Inference
@@ -43,9 +42,8 @@ class ParameterSheets:
 
     def reduced(self) -> Sheet:
         design, runs = self._design, []
-        probabilities = probability_ids(design, np.arange(len(design.links.fixed)))
         for cells in reduced_set(design):
-            pairs = zip(*describe_rows(design, cells, probabilities), strict=True)
+            pairs = zip(*coverage_columns(design, cells).values(), strict=True)
             applies = Part([[": ".join(filter(None, pair))] for pair in pairs], np.arange(len(cells)))
             runs.append(Run([*self._run(cells, self._inference.reported).parts, applies]))
         return self._sheet("Reduced Set of Parameters", runs, last=["Applies to"])

@@ -100,8 +100,11 @@ def _probabilities(inference: Inference, slots: Estimates) -> str:
 
 
 def _over_intervals(table: Table, design: Design) -> str:
-    labels = {"step": "step", "from": "from_name", "to": "to_name", "time": "time_name", "age": "age_name"}
-    labels |= {"group": "group_name"} if len(design.spec.sampling.groups) > 1 else {}
+    labels = {"step": "step", "from": "from_name", "to": "to_name"}
+    varies = np.any([step.varies for step in design.steps if step.name in table["step"]], axis=0)
+    labels |= {
+        axis: f"{axis}_name" for axis, shown in zip(("time", "age", "group"), varies[::-1], strict=True) if shown
+    }
     return _estimates(table, labels | {"length": "interval"})
 
 

@@ -7,6 +7,7 @@ from esurge_py.analysis.derived.checking import Names
 from esurge_py.analysis.derived.evaluation import Evaluation, Model
 from esurge_py.analysis.derived.functions import Value
 from esurge_py.analysis.derived.uncertainty import Derivation, derived_values
+from esurge_py.analysis.names import coverage_columns, with_coverage
 from esurge_py.analysis.table import Findings
 from esurge_py.errors import InputError, Source
 from esurge_py.estimation.inference import Inference
@@ -48,8 +49,20 @@ def derive_values(
     if model.design.random.any():
         notes.append("Outside expect(), random effects are at zero.")
     settings = {"model": fit.name, "c_hat": c_hat, "bootstrap": bootstrap, "seed": seed if bootstrap else None}
-    findings = Findings(found.tables, settings, tuple(notes), (*model.warnings, *found.warnings))
+    tables = found.tables | {"values": with_coverage(found["values"], model.design, _applies_to(model, values))}
+    findings = Findings(tables, settings, tuple(notes), (*model.warnings, *found.warnings))
     return Derived(findings, derivation.legend, tuple(model.value_notes()), model.unaverageable, model.shortcuts)
+
+
+def _applies_to(model: Model, values: Mapping[Expression, Value]) -> list[str | None]:
+    """For each row that is a selected probability, and nothing more."""
+    rows: list[str | None] = []
+    for own, value in values.items():
+        if own.root.kind == "selection" and (value.probability or value.rate):
+            rows += coverage_columns(model.design, model.chosen(own.inside(own.root)).cells)["applies_to"]
+        else:
+            rows += [None] * value.size
+    return rows
 
 
 def parse_expressions(expressions: Sequence[str] | Mapping[str, str]) -> list[Expression]:

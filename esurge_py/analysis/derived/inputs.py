@@ -23,6 +23,7 @@ class Chosen(NamedTuple):
     step: str
     unphrased: bool  # several values, which follow the model's own sentence
     shortcuts: dict[str, str]  # the sentence of each one that the phrase uses
+    cells: Cells  # one for each slot
 
 
 def chosen_probabilities(design: Design, source: Source) -> Chosen:
@@ -38,13 +39,13 @@ def chosen_probabilities(design: Design, source: Source) -> Chosen:
     selection = parse_selection(source)
     if selection.whole:
         labels = tuple(describe_cell(design, cells, index) for index in range(len(cells)))
-        return Chosen(cells.slot, labels, selected.warnings, step, len(cells) > 1, {})
+        return Chosen(cells.slot, labels, selected.warnings, step, len(cells) > 1, {}, cells)
     for number in np.flatnonzero(np.bincount(level) > 1):
         raise _several(design, cells.take(level == number), selected.level_names[number], place)
     labels = tuple(f"{step}: {name}" for name in selected.level_names)
     used = used_in([selection.phrase], design.spec.shortcuts).shortcuts
     shortcuts = {name: " ".join(design.spec.shortcuts[name].text.split()) for name in used}
-    return Chosen(cells.slot, labels, selected.warnings, step, False, shortcuts)
+    return Chosen(cells.slot, labels, selected.warnings, step, False, shortcuts, cells)
 
 
 def _several(design: Design, cells: Cells, level: str, place: Place) -> InputError:
