@@ -33,7 +33,7 @@ def test_arguments_are_named_like_the_flags(name):
     flags = {one.opts[0].removeprefix("--").removeprefix("no-").replace("-", "_") for one in parameters}
     arguments = set(inspect.signature(function_of(name)).parameters)
     assert arguments - {"progress"} <= flags
-    assert flags - arguments <= {"json", "out"}
+    assert flags - arguments <= {"json", "verbose", "out"}
 
 
 @pytest.mark.parametrize(

@@ -8,11 +8,11 @@ _OF_A_MODEL = re.compile(r"model '(.*?)': (.*)", re.DOTALL)
 _NUMBER = re.compile(r"\d+(?:\.\d+)?(?:e[-+]?\d+)?")
 _NAMED = 6
 
-# Words that mark a fit's warning, and its short form. The empty words stand for all other warnings: those about
+# Words that mark a fit's warning, and its short form, if it needs one. The empty words stand for all other warnings: those about
 # the data and the sentences, which are graver than a flagged estimate and keep their own text.
 CAUSES = {
     "has not converged": "the fit has not converged, so do not use its estimates; try more starts or a simpler model",
-    "nested in it, so": "a model nested in it fits better, so it is not at its optimum; `start` it from that one",
+    "nested in it, so": "",
     "are not at a minimum": "the betas are not at a minimum, so the errors mean little",
     "not integrated accurately": "the random effects are not integrated accurately, so the deviance may be off",
     "starts reached the best": "only 1 start reached the best deviance, so a better one may exist; raise --starts",

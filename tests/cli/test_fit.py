@@ -39,7 +39,7 @@ def fitted_again(project, **options):
 def test_the_terminal_and_the_files(esurge, tmp_path):
     result = esurge("fit", write_cjs(tmp_path, THREE))
     assert result.exit_code == 0
-    assert re.search(r"phi +alive +alive +all +all +female +0\.\d{4} +0\.0\d{3}", result.stdout)
+    assert re.search(r"phi +alive → alive +all times, female +0\.\d{4} +0\.0\d{3}", result.stdout)
     assert re.search(r"\nconstant +2 +\d+\.\d{3}", result.stdout)
     expected = {f"{name}.{suffix}" for name in ("constant", "time", "sex") for suffix in ("xlsx", "out", "json")}
     assert {path.name for path in (tmp_path / "results").glob("[!.]*")} == expected | {"models.csv", "models.xlsx"}
