@@ -28,6 +28,14 @@ TEMPLATES = {
     "mixture": Template("Hidden classes that differ in detection", hidden.mixture, range(2, 4)),
     "dead-recoveries": Template("Marked animals are found dead", resighting.dead_recoveries, range(1, 2), "live-dead"),
     "live-dead": Template("Live sightings and dead recoveries together", resighting.live_dead, range(1, 9)),
+    "occupancy": Template("Site occupancy in one season", occupancy.static, range(1, 4)),
+    "dynamic-occupancy": Template(
+        "Colonization and extinction over seasons",
+        occupancy.dynamic,
+        range(1, 4),
+        scheduled=occupancy.dynamic,
+        seasonal=True,
+    ),
     "hazards": Template("Rates of death and movement, at any intervals", resighting.hazards, range(1, 6)),
     "closed": Template("The size of a closed population", abundance.closed, range(1, 3)),
     "jolly-seber": Template(
@@ -41,14 +49,6 @@ TEMPLATES = {
         abundance.robust_design,
         range(1, 2),
         scheduled=abundance.robust_design,
-        seasonal=True,
-    ),
-    "occupancy": Template("Site occupancy in one season", occupancy.static, range(1, 4)),
-    "dynamic-occupancy": Template(
-        "Colonization and extinction over seasons",
-        occupancy.dynamic,
-        range(1, 4),
-        scheduled=occupancy.dynamic,
         seasonal=True,
     ),
 }
