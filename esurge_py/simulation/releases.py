@@ -44,9 +44,15 @@ class Releases:
         events = None if design.spec.initial_term else histories.events[np.arange(len(counts)), first].astype(np.int64)
         unvisited = histories.events == NOT_VISITED
         given = () if events is None else (events,)
-        clusters = (own.codes for own in histories.clusters.values())
-        alike = histories.groups, first, *given, np.packbits(unvisited, axis=1), histories.covariates
-        rows, totals = _merged_rows(np.column_stack([*alike, *clusters]), counts)
+        alike: list[np.ndarray] = [
+            histories.groups,
+            first,
+            *given,
+            np.packbits(unvisited, axis=1),
+            histories.covariates,
+        ]
+        alike += [own.codes for own in histories.clusters.values()]
+        rows, totals = _merged_rows(np.column_stack(alike), counts)
         return cls(
             counts=totals,
             groups=histories.groups[rows].astype(np.int64),
