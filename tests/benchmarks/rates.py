@@ -9,7 +9,7 @@ from esurge_py.design.link.probabilities import block_matrices, over_intervals, 
 from esurge_py.design.parameters import reduced_cells
 from esurge_py.estimation.fitting import fit_model
 from esurge_py.estimation.inference import Inference
-from esurge_py.project.load import load_simulation
+from esurge_py.simulation.plan import load_simulation
 from esurge_py.simulation.study import true_slots
 from esurge_py.simulation.truth import stated_truth
 from tests.benchmarks.measuring import line
