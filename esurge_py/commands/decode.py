@@ -1,6 +1,7 @@
 """Decode the animals' hidden states under a fitted model."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 
 from esurge_py import limits
@@ -10,12 +11,15 @@ from esurge_py.commands.shared.output import Output
 from esurge_py.commands.shared.results import Results
 from esurge_py.reports.terminal import output_text
 
-_SHOWN_ROWS = dict.fromkeys(("paths", "probabilities", "animals", "histories", "best_paths"), 20)
+_SHOWN_ROWS = dict.fromkeys(("paths", "probabilities", "animals", "best_paths"), 20)
 
 
 class _Decoded(Output):
     def __repr__(self) -> str:
-        return output_text(self, _SHOWN_ROWS)
+        hidden = ["histories"] if "total" in self["animals"].columns else ["animals", "histories"]
+        tables = {name: table for name, table in self.tables.items() if name not in hidden}
+        note = f"--out FILE or --json also gives the table{'s' * (len(hidden) > 1)} {' and '.join(hidden)}."
+        return output_text(replace(self, tables=tables, notes=(*self.notes, note)), _SHOWN_ROWS)
 
 
 def decode(
