@@ -17,6 +17,11 @@ _NEARLY_FLAT = 1e-2  # an eigenvalue below which the eigenvector has to be accur
 _INTEGRATION_NOISE = 1e-7  # what adaptive quadrature or interpolation may add to a value, from one call to the next
 
 
+def largest(values: Floats) -> float:
+    """The largest absolute value, or 0. For short vectors `argmax` takes a fraction of the time of `max`."""
+    return abs(values.item(np.abs(values).argmax())) if len(values) else 0.0
+
+
 class Point(NamedTuple):
     position: Floats
     value: float
@@ -25,7 +30,7 @@ class Point(NamedTuple):
 
     @property
     def steepness(self) -> float:
-        return float(np.abs(self.gradient).max(initial=0))
+        return largest(self.gradient)
 
 
 class Penalty(NamedTuple):
@@ -53,7 +58,7 @@ class Objective:
     ridge: float = 0.0  # the weight of a penalty on the position itself
 
     def coefficients(self, position: Floats) -> Floats:
-        return self.origin + self.basis @ position
+        return self.origin + self.basis.dot(position)
 
     def value(self, position: Floats) -> float:
         coefficients = self.coefficients(position)
@@ -68,9 +73,9 @@ class Objective:
         if self.penalty:
             cost, slope = self.penalty(coefficients)
             value, gradient = value - cost, gradient - slope
-        if not math.isfinite(value + gradient @ gradient):
+        if not math.isfinite(value + gradient.dot(gradient)):
             return Point(position, math.inf, np.zeros(len(position)), iterations)
-        value, gradient = -value, -(gradient @ self.basis)
+        value, gradient = -value, -gradient.dot(self.basis)
         if self.ridge:
             value, gradient = value + self.ridge * float(position @ position) / 2, gradient + self.ridge * position
         return Point(position, value, gradient, iterations)

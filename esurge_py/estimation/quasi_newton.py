@@ -10,7 +10,8 @@ from collections.abc import Callable
 import numpy as np
 
 from esurge_py.design.arrays import Floats, Integers
-from esurge_py.estimation.objective import Objective, Point
+from esurge_py.engine.compiling import kernel, subroutine
+from esurge_py.estimation.objective import Objective, Point, largest
 
 # The diagonal blocks of a guess at the Hessian at a position: coordinates, eigenvalues and eigenvectors.
 Spectra = Callable[[Objective, Floats], list[tuple[Integers, Floats, Floats]]]
@@ -28,36 +29,72 @@ _PATIENCE = 12  # iterations that gain nothing, as when the gradient is down to 
 _OUT_OF_REACH = 1e-2  # a predicted gain, as a share of what a target still lacks
 
 
+@subroutine
+def _dot(left: Floats, right: Floats) -> float:
+    total = 0.0
+    for k in range(len(left)):
+        total += left[k] * right[k]
+    return total
+
+
+@subroutine
+def _add(total: Floats, factor: float, vector: Floats) -> None:
+    for k in range(len(total)):
+        total[k] += factor * vector[k]
+
+
+@kernel
+def _two_loops(
+    root: Floats, slope: Floats, pairs: Floats, products: Floats, count: int, vectors: Floats, shares: Floats
+) -> float:
+    """Fills `vectors` with the preconditioned gradient, the step, and the step as a direction in the position.
+
+    Returns the gain that the step predicts. In numpy this would take longer than a small model's sweep.
+    """
+    gradient, step, direction = vectors[0], vectors[1], vectors[2]
+    for k in range(len(slope)):
+        gradient[k] = step[k] = 0.0
+    for k in range(len(slope)):
+        _add(gradient, slope[k], root[k])
+    _add(step, -1.0, gradient)
+    for k in range(count - 1, -1, -1):
+        shares[k] = _dot(pairs[k, 0], step) / products[k]
+        _add(step, -shares[k], pairs[k, 1])
+    scale = products[count - 1] / _dot(pairs[count - 1, 1], pairs[count - 1, 1]) if count else 1.0
+    for k in range(len(slope)):
+        step[k] *= scale
+    for k in range(count):
+        _add(step, shares[k] - _dot(pairs[k, 1], step) / products[k], pairs[k, 0])
+    for k in range(len(slope)):
+        direction[k] = _dot(root[k], step)
+    return -_dot(step, gradient)
+
+
 class _Memory:
-    """The latest steps and changes of gradient, in the compact form of Byrd, Nocedal and Schnabel."""
+    """The latest steps and changes of gradient, and the `direction` that they last gave."""
 
     def __init__(self, size: int) -> None:
-        self._steps, self._changes = np.empty((2, _MEMORY, size))
-        self._products, self._inverse = np.empty(_MEMORY), np.zeros((_MEMORY, _MEMORY))
-        self.count, self._scale = 0, 1.0
+        self._pairs, self._vectors = np.empty((_MEMORY, 2, size)), np.empty((3, size))
+        self._products, self._shares = np.empty((2, _MEMORY))
+        self._gradient, self._step, self.direction = self._vectors
+        self.count = 0
 
-    def add(self, step: Floats, change: Floats) -> None:
-        product, length = step @ change, change @ change
-        if not product > 1e-10 * math.sqrt(length * (step @ step)):
+    def propose(self, root: Floats, gradient: Floats) -> float:
+        """Sets `direction`, and returns the gain that it predicts."""
+        return float(_two_loops(root, gradient, self._pairs, self._products, self.count, self._vectors, self._shares))
+
+    def add(self, length: float, root: Floats, gradient: Floats) -> None:
+        """Remember that `length` times the direction led to this gradient."""
+        step, change = self._step, gradient.dot(root) - self._gradient
+        product = float(step.dot(change))
+        if not product > 1e-10 * math.sqrt(change.dot(change) * step.dot(step)):
             return
         if self.count == _MEMORY:
             half = self.count = _MEMORY // 2
-            for array in (self._steps, self._changes, self._products):
+            for array in (self._pairs, self._products):
                 array[:half] = array[half:]
-            self._inverse[:half, :half] = self._inverse[half:, half:]
-        k = self.count
-        self._inverse[:k, k] = self._inverse[:k, :k] @ (self._steps[:k] @ change) / -product
-        self._steps[k], self._changes[k], self._products[k], self._inverse[k, k] = step, change, product, 1 / product
-        self.count, self._scale = k + 1, product / length
-
-    def solve(self, gradient: Floats) -> Floats:
-        """The inverse Hessian's estimate times a vector."""
-        if not (k := self.count):
-            return gradient
-        steps, changes, inverse = self._steps[:k], self._changes[:k], self._inverse[:k, :k]
-        weights = inverse @ (steps @ gradient)
-        rest = self._scale * (gradient - weights @ changes)
-        return rest + ((self._products[:k] * weights - changes @ rest) @ inverse) @ steps
+        k, self.count = self.count, self.count + 1
+        self._pairs[k, 0], self._pairs[k, 1], self._products[k] = step, change / length, product / length
 
 
 class _ByInformation:
@@ -84,7 +121,7 @@ class _ByInformation:
                 self.root -= np.outer(self.root @ held, held * (1 - (1 + penalty.weight * length) ** -0.5) / length)
 
     def serves(self, point: Point) -> bool:
-        if np.abs((point.position - self._position) * self._objective.reach).max() > _STALE:
+        if largest((point.position - self._position) * self._objective.reach) > _STALE:
             return False
         if self._damping > max(self._least, 5 * _DAMPING * point.steepness):
             self._damp(point)
@@ -97,7 +134,8 @@ class _ByHessian:
     def __init__(self, point: Point, eigenvalues: Floats, axes: Floats) -> None:
         self._until, eigenvalues = point.iterations + _CYCLE + len(axes) // 4, np.abs(eigenvalues)
         self.weights = 1 / (1 + np.square(axes) @ eigenvalues)
-        self.root = axes / np.sqrt(eigenvalues + _DAMPING * np.abs(point.gradient @ axes) + _LEAST_CURVATURE)
+        damped = eigenvalues + _DAMPING * np.abs(point.gradient @ axes) + _LEAST_CURVATURE
+        self.root = np.ascontiguousarray(axes / np.sqrt(damped))
 
     def serves(self, point: Point) -> bool:
         return point.iterations < self._until
@@ -117,13 +155,15 @@ def minimise(
     `guess` stands in for the Hessian at first: the information, or a Hessian from nearby.
     It also stops when `point.iterations` reaches `budget`, and when the value will clearly not come down to `target`.
     """
+    if not point.gradient.any():
+        return point
     memory, spectra = _Memory(len(point.position)), guess if callable(guess) else None
     scaling: _ByInformation | _ByHessian | None = None
     if isinstance(guess, np.ndarray):
         scaling = _ByHessian(point, *np.linalg.eigh(guess))
     noise, least_residual, idle = objective.noise(point.value), math.inf, 0
     allowance = _ALLOWANCE + len(point.position) // 2
-    while point.iterations < budget and idle < _PATIENCE and point.gradient.any():
+    while point.iterations < budget and idle < _PATIENCE:
         if spectra and point.iterations >= allowance:
             spectra = scaling = None
         if not (scaling and scaling.serves(point)):
@@ -131,25 +171,23 @@ def minimise(
                 scaling = _ByInformation(objective, spectra, point)
             else:
                 scaling, memory.count = _ByHessian(point, *objective.rough_hessian(point.position)), 0
-        gradient = point.gradient @ scaling.root
-        step = -memory.solve(gradient)
-        residual, predicted = np.square(point.gradient) @ scaling.weights, -(step @ gradient)
+        predicted = memory.propose(scaling.root, point.gradient)
+        residual = float(np.square(point.gradient).dot(scaling.weights))
         if residual < tolerance and predicted < max(1e3 * tolerance, 1e-6):
             break
         if point.iterations > 1 and predicted < _OUT_OF_REACH * (point.value - target):
             break
-        direction = scaling.root @ step
-        longest = _LONGEST_STEP / (np.abs(direction * objective.reach).max() + 1e-300)
+        longest = _LONGEST_STEP / (largest(memory.direction * objective.reach) + 1e-300)
         if longest < _OVERREACH and memory.count:  # the memory chases a probability that has long since vanished
             memory.count = 0
             continue
-        reached, length = _line_search(objective, point, direction, longest, noise)
+        reached, length = _line_search(objective, point, memory.direction, -predicted, longest, noise)
         if not length:
             if not memory.count:
                 break
             memory.count, idle = 0, idle + _PATIENCE // 2
             continue
-        memory.add(length * step, reached.gradient @ scaling.root - gradient)
+        memory.add(length, scaling.root, reached.gradient)
         idle = 0 if point.value - reached.value > noise / 100 or residual < least_residual else idle + 1
         point, least_residual = reached, min(residual, least_residual)
         if observer:
@@ -158,19 +196,19 @@ def minimise(
 
 
 def _line_search(
-    objective: Objective, point: Point, direction: Floats, longest: float, noise: float
+    objective: Objective, point: Point, direction: Floats, slope: float, longest: float, noise: float
 ) -> tuple[Point, float]:
-    """A lower point along a direction, and how far along it is: 0 if there is none.
+    """A lower point along a direction with this slope, and how far along it is: 0 if there is none.
 
     Where the gain is lost in rounding, the slope alone decides (the approximate Wolfe conditions).
     """
-    slope, best, taken = point.gradient @ direction, point, 0.0
+    best, taken = point, 0.0
     if not slope < 0:
         return best, taken
     length = min(1.0, longest)
     for _ in range(12):
         trial = objective.at(point.position + length * direction, point.iterations + 1)
-        gain, remaining = point.value - trial.value, trial.gradient @ direction
+        gain, remaining = point.value - trial.value, float(trial.gradient.dot(direction))
         if trial.value <= best.value + noise and (gain > -1e-4 * length * slope + noise or remaining < -0.8 * slope):
             best, taken = trial, length
             if remaining > 0.9 * slope or length >= longest:
