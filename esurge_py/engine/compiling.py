@@ -107,6 +107,18 @@ def kernel(function: Callable) -> Callable:
     return compiled
 
 
+def direct(function: Any, *arguments: Any) -> Callable:
+    """A kernel's code, without the check of its arguments' types, which takes as long as a small sweep.
+
+    The kernel must only ever be given arguments of the types of these.
+    """
+    if not hasattr(function, "overloads"):  # compiling is switched off
+        return function
+    if not function.overloads:
+        function.compile(tuple(map(numba.typeof, arguments)))
+    return next(iter(function.overloads.values())).entry_point
+
+
 def subroutine(function: Callable) -> Callable:
     """A compiled function that only kernels call. It may not allocate, and so needs no reference counts."""
     return numba.njit(function, no_cpython_wrapper=True, _nrt=False, **_OPTIONS)

@@ -1,6 +1,7 @@
 """Lay strata out for the sweep: which nodes there are, which lanes run them, and what each output means."""
 
 from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from esurge_py.data.histories import Histories
 from esurge_py.design.arrays import Flags, Floats, Integers, Matches, ranges, starts_of
 from esurge_py.design.feasibility import spans
 from esurge_py.design.link.probabilities import feature_values
-from esurge_py.design.model import Design
+from esurge_py.design.model import Design, Links
 from esurge_py.engine import tables
 from esurge_py.engine.lanes import WIDTH
 from esurge_py.engine.matrices import Matrices, build_matrices
@@ -21,10 +22,11 @@ from esurge_py.engine.tables import Array, Graphs, table
 
 _GRAPH_ROWS = 60_000  # vector rows times packs in one graph: with lanes and derivatives, about a processor's cache
 _WORTH_SPLITTING = 1.5  # graphs that are split share less, and may have this many times the nodes
-_LEAST_DENSE = 8  # states; the vectorised loop does not pay for fewer
 _TERMS_AT_ONCE = 50_000
 # What a node, a unit and a slot cost, in units of one entry of an operator.
 _NODE_COST, _UNIT_COST, _SLOT_COST = 6, 12, 20
+_LONGEST_KEPT_TAPE = 20_000
+_latest: WeakKeyDictionary[Links, tuple[tuple, Matrices, Moves]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,11 +80,10 @@ class Planner:
         self._facts = table(FACTS, group=groups, first=first, last=last, end=end, graph=0, cut=0, tag=tag)
         cohorts = np.zeros((len(design.cluster_of), histories.occasions), dtype=bool)
         cohorts[groups, first] = True
-        self.matrices = build_matrices(design, cohorts)
         used = np.zeros(len(design.spec.events) + 1, dtype=bool)
         used[self._events] = True  # "not visited" is -1, and so the last
         used[0] |= design.spec.conditioning == "seen once"
-        self.moves = Moves(self.matrices, used)
+        self.matrices, self.moves = _matrices_and_moves(design, cohorts, used)
         self.node_features = feature_values(design, np.ones(len(design.covariate_means)), rule.nodes)
         self.integrated = design.individual_axes > 0
         self.packs = -(-len(rule.weights) // WIDTH)
@@ -157,6 +158,18 @@ class Planner:
         return thread(events, facts, self.matrices, self.moves)
 
 
+def _matrices_and_moves(design: Design, cohorts: Flags, used_events: Flags) -> tuple[Matrices, Moves]:
+    """A study fits the same small designs to many data sets, so those of each one's latest data are kept."""
+    key = design.steps, cohorts.tobytes(), used_events.tobytes()
+    if (latest := _latest.get(design.links)) and latest[0] == key:
+        return latest[1:]
+    matrices = build_matrices(design, cohorts)
+    moves = Moves(matrices, used_events)
+    if len(matrices.tape) <= _LONGEST_KEPT_TAPE:
+        _latest[design.links] = key, matrices, moves
+    return matrices, moves
+
+
 def _point_features(design: Design, strata: Strata, packs: Integers, capacity: int, width: int) -> Floats:
     """Spare lanes repeat a stratum's last point."""
     stratum = np.repeat(np.arange(len(packs)), packs)
@@ -176,13 +189,11 @@ def _graphs(
     move, transition, event = np.unravel_index(keys, shape)  # from here on, of each operator
     event = np.where(event == shape[2] - 1, NO_MATRIX, event)
     used, move = np.unique(move, return_inverse=True)
-    counts, entries = zip(*map(moves.entries, used.tolist()), strict=True)
-    bounds, bound = starts_of(np.concatenate(counts)), starts_of([len(own) for own in counts])
-    first, entry_counts = bounds[bound[move]], np.diff(bounds[bound])[move]
+    dense, entries = zip(*map(moves.entries, used.tolist()), strict=True)
+    bounds = starts_of([own.shape[1] for own in entries])
+    first, entry_counts = bounds[move], np.diff(bounds)[move]
     value = matrices.value_start[-1] + starts_of(entry_counts)
-    sources = moves.sizes[used // (moves.events + 1)]
-    dense = sources * ((np.diff(bounds[bound]) == sources * np.diff(bound)) & (sources >= _LEAST_DENSE))
-    source, in_transition, in_event = np.hstack(entries)
+    source, target, in_transition, in_event = np.hstack(entries)
 
     member_start, members = moves.members()
     head, support, tail, tag = threads.units
@@ -199,16 +210,16 @@ def _graphs(
             entry=first,
             entries=entry_counts,
         ),
-        entries=table(tables.ENTRY, source=source, transition=in_transition, event=in_event),
-        bounds=bounds,
+        entries=table(tables.ENTRY, source=source, target=target, transition=in_transition, event=in_event),
         nodes=table(
             tables.NODE,
             vector=vector,
             states=sizes,
             parent=vector[parent],
             operator=(value[:-1] - first)[operator],
-            bound=bound[move][operator],
-            dense=dense[move][operator],
+            entry=first[operator],
+            end=(first + entry_counts)[operator],
+            dense=np.array(dense)[move][operator],
         ),
         units=table(
             tables.UNIT,

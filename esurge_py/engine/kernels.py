@@ -2,6 +2,7 @@
 
 Each routine is followed by its reverse, which clears the derivatives that it uses. What `rows` points at is a float
 or `Lanes`, so the same text serves for one lane and for many. `tables.py` describes the arguments.
+Inner loops index by `np.uintp`, which spares them Python's rule for negative indices.
 """
 
 import math
@@ -143,12 +144,12 @@ def _matrices(program: Program, graphs: Graphs, work: Work, graph: int, pack: in
         for value in range(matrix.value, following.value):
             values[value] = 0.0
         for number in range(matrix.product, following.product):
-            product = program.tape[number]
+            product = program.tape[np.uintp(number)]
             values[product.out] += values[product.left] * values[product.right]
     for index in range(start.operator, end.operator):
         operator = graphs.operators[graphs.operator_list[index]]
         for k in range(operator.entries):
-            entry = graphs.entries[operator.entry + k]
+            entry = graphs.entries[np.uintp(operator.entry + k)]
             transition, event = operator.transition + entry.transition, operator.event + entry.event
             values[operator.value + k] = values[transition] * values[event]
 
@@ -160,7 +161,7 @@ def _matrices_back(program: Program, graphs: Graphs, work: Work, graph: int, pac
     for index in range(start.operator, end.operator):
         operator = graphs.operators[graphs.operator_list[index]]
         for k in range(operator.entries):
-            entry, d_entry = graphs.entries[operator.entry + k], d_values[operator.value + k]
+            entry, d_entry = graphs.entries[np.uintp(operator.entry + k)], d_values[operator.value + k]
             transition, event = operator.transition + entry.transition, operator.event + entry.event
             d_values[transition] += d_entry * values[event]
             d_values[event] += d_entry * values[transition]
@@ -168,7 +169,7 @@ def _matrices_back(program: Program, graphs: Graphs, work: Work, graph: int, pac
     for index in range(start.matrix, end.matrix):
         matrix, following = program.matrices[graphs.matrix_list[index]], program.matrices[graphs.matrix_list[index] + 1]
         for number in range(following.product - 1, matrix.product - 1, -1):
-            product = program.tape[number]
+            product = program.tape[np.uintp(number)]
             d_values[product.left] += d_values[product.out] * values[product.right]
             d_values[product.right] += d_values[product.out] * values[product.left]
         for value in range(matrix.value, following.value):
@@ -178,20 +179,24 @@ def _matrices_back(program: Program, graphs: Graphs, work: Work, graph: int, pac
 @subroutine
 def _nodes(graphs: Graphs, work: Work, graph: int, pack: int) -> None:
     """vector = operator @ parent's vector, on the possible states only."""
-    values, x, entries, bounds = rows(work.values, pack), rows(work.vectors, pack), graphs.entries, graphs.bounds
+    values, x = rows(work.values, pack), rows(work.vectors, pack)
     for number in range(graphs.starts[graph].node, graphs.starts[graph + 1].node):
-        node, size = graphs.nodes[number], 0.0
+        node, size = graphs.nodes[np.uintp(number)], 0.0
         own, parent, operator, dense = node.vector + 1, node.parent + 1, node.operator, node.dense
-        for state in range(node.states):
-            first, total = bounds[node.bound + state], 0.0
-            if dense:
+        if dense:
+            for state in range(node.states):
+                first, total = operator + node.entry + state * dense, 0.0
                 for k in range(dense):
-                    total += values[operator + first + k] * x[parent + k]
-            else:
-                for entry in range(first, bounds[node.bound + state + 1]):
-                    total += values[operator + entry] * x[parent + entries[entry].source]
-            x[own + state] = total
-            size += math.fabs(total)
+                    total += values[first + k] * x[parent + k]
+                x[own + state] = total
+        else:  # one loop, since a loop per state would be too short
+            for state in range(node.states):
+                x[own + state] = 0.0
+            for k in range(node.entry, node.end):
+                entry = graphs.entries[np.uintp(k)]
+                x[own + entry.target] += values[operator + k] * x[parent + entry.source]
+        for state in range(node.states):
+            size += math.fabs(x[own + state])
         x[node.vector] = x[node.parent]
         if any_lane(size < _SMALL):
             x[node.vector] += where(size < _SMALL, 1.0, 0.0)
@@ -201,27 +206,34 @@ def _nodes(graphs: Graphs, work: Work, graph: int, pack: int) -> None:
 
 @subroutine
 def _nodes_back(graphs: Graphs, work: Work, graph: int, pack: int) -> None:
-    values, x, entries, bounds = rows(work.values, pack), rows(work.vectors, pack), graphs.entries, graphs.bounds
+    values, x = rows(work.values, pack), rows(work.vectors, pack)
     d_values, d_x = rows(work.d_values, pack), rows(work.d_vectors, pack)
     for number in range(graphs.starts[graph + 1].node - 1, graphs.starts[graph].node - 1, -1):
-        node = graphs.nodes[number]
+        node = graphs.nodes[np.uintp(number)]
         own, parent, operator, dense = node.vector + 1, node.parent + 1, node.operator, node.dense
-        scale = where(x[node.vector] != x[node.parent], _LARGE, 1.0)
         for state in range(node.states):
-            first, d_total = bounds[node.bound + state], d_x[own + state] * scale
-            if not any_lane(d_total != 0.0):  # as for most nodes, when few records have a weight
-                continue
+            if any_lane(d_x[own + state] != 0.0):
+                break
+        else:  # as for most nodes, when few records have a weight
+            continue
+        if any_lane(x[node.vector] != x[node.parent]):
+            for state in range(node.states):
+                d_x[own + state] *= where(x[node.vector] != x[node.parent], _LARGE, 1.0)
+        if dense:  # one store per loop, so that each is vectorised
+            for state in range(node.states):
+                first, d_total = operator + node.entry + state * dense, d_x[own + state]
+                for k in range(dense):
+                    d_x[parent + k] += d_total * values[first + k]
+                for k in range(dense):
+                    d_values[first + k] += d_total * x[parent + k]
+        else:
+            for k in range(node.entry, node.end):
+                entry = graphs.entries[np.uintp(k)]
+                source, d_total = parent + entry.source, d_x[own + entry.target]
+                d_x[source] += d_total * values[operator + k]
+                d_values[operator + k] += d_total * x[source]
+        for state in range(node.states):
             d_x[own + state] = 0.0
-            if dense:  # one store per loop, so that each is vectorised
-                for k in range(dense):
-                    d_x[parent + k] += d_total * values[operator + first + k]
-                for k in range(dense):
-                    d_values[operator + first + k] += d_total * x[parent + k]
-            else:
-                for entry in range(first, bounds[node.bound + state + 1]):
-                    source = parent + entries[entry].source
-                    d_x[source] += d_total * values[operator + entry]
-                    d_values[operator + entry] += d_total * x[source]
 
 
 @subroutine
@@ -229,14 +241,14 @@ def _probability(x: Any, members: Array, unit: Any) -> float:
     """A unit's probability, still rescaled."""
     total = 0.0
     for k in range(unit.states):
-        total += x[unit.head + 1 + k] * x[unit.tail + members[unit.member + k]]
+        total += x[unit.head + 1 + k] * x[unit.tail + members[np.uintp(unit.member + k)]]
     return total
 
 
 @subroutine
 def _probability_back(x: Any, d_x: Any, members: Array, unit: Any, d_total: float) -> None:
     for k in range(unit.states):
-        head, tail = unit.head + 1 + k, unit.tail + members[unit.member + k]
+        head, tail = unit.head + 1 + k, unit.tail + members[np.uintp(unit.member + k)]
         d_x[head] += d_total * x[tail]
         d_x[tail] += d_total * x[head]
 
@@ -266,7 +278,7 @@ def _units(graphs: Graphs, work: Work, request: Request, graph: int, output: int
     )
     weights, shares, wanted = rows(request.weights, 0), rows(request.shares, 0), request.totals.size > 0
     for number in range(graphs.starts[graph].unit, graphs.starts[graph + 1].unit):
-        unit, weight = graphs.units[number], weights[output]
+        unit, weight = graphs.units[np.uintp(number)], weights[output]
         log, slope = _log(_probability(x, graphs.members, unit), x[unit.head] + x[unit.tail], unit.unseen, wanted)
         if wanted:
             totals[unit.cluster] += where(weight != 0.0, weight * log, 0.0)
@@ -283,7 +295,7 @@ def _integrated_units(graphs: Graphs, work: Work, request: Request, graph: int, 
     """The same where the lanes of all packs are quadrature nodes. Weights and results are in the first lane."""
     packs, wanted = len(work.vectors), request.totals.size > 0
     for number in range(graphs.starts[graph].unit, graphs.starts[graph + 1].unit):
-        unit, least, total, weight = graphs.units[number], math.inf, 0.0, request.weights[0, output, 0]
+        unit, least, total, weight = graphs.units[np.uintp(number)], math.inf, 0.0, request.weights[0, output, 0]
         for pack in range(packs):
             x = rows(work.vectors, pack)
             probability = rows(work.scratch, pack)[0] = _probability(x, graphs.members, unit)

@@ -1,7 +1,7 @@
 """Which states an animal can be in after each event, and the sparse products that take it there.
 
 A *support* is a set of states. A *move* goes from one support to the next through one event; its entries
-are (source, transition entry, event entry). Event number `events` stands for "not visited".
+are (source, target, transition entry, event entry). Event number `events` stands for "not visited".
 """
 
 import numpy as np
@@ -10,6 +10,7 @@ from esurge_py.design.arrays import Flags, Integers, starts_of
 from esurge_py.engine.matrices import Matrices
 
 UNMARKED, TAIL = 0, 1  # as supports: before the first capture, and after the last sighting
+_LEAST_DENSE = 8  # states; the vectorised loop does not pay for fewer
 _MOST_SUPPORTS = 500  # past this, "any state" serves, which is slower and just as right
 
 
@@ -22,7 +23,7 @@ class Moves:
         everything = np.ones(self.states, dtype=bool)
         self.supports: list[Flags] = [np.ones(1, dtype=bool), everything]
         self._numbers: dict[bytes, int] = {}
-        self._entries: dict[int, tuple[Integers, Integers]] = {}
+        self._entries: dict[int, tuple[int, Integers]] = {}
         anywhere = self._number(everything)
         emits = (self._event >= 0).T
         # Between two sightings an animal is in a state that can still be seen, so never dead.
@@ -54,10 +55,10 @@ class Moves:
             visible = wider
         return visible
 
-    def entries(self, move: int) -> tuple[Integers, Integers]:
-        """For move number support * (events + 1) + event: how many entries each target has, and the entries.
+    def entries(self, move: int) -> tuple[int, Integers]:
+        """For move number support * (events + 1) + event: its number of sources if it is dense, and its entries.
 
-        They are sorted by target and then by source.
+        Dense ones are sorted by target. The others go by diagonals, so that neighbours add to different sums.
         """
         if move not in self._entries:
             support, event = divmod(move, self.events + 1)
@@ -69,8 +70,9 @@ class Moves:
                 before, now = target, source = np.nonzero(possible)
             else:
                 now, before = target, source = np.nonzero(possible.T)
-            counts = np.bincount(target, minlength=len(emission))
-            self._entries[move] = counts, np.array([source, step[before, now], emission[now]])
+            entries, sources = np.array([source, target, step[before, now], emission[now]]), len(step)
+            dense = sources * bool(sources >= _LEAST_DENSE and possible.all())
+            self._entries[move] = dense, entries if dense else entries[:, np.argsort(source - target, kind="stable")]
         return self._entries[move]
 
     def members(self) -> tuple[Integers, Integers]:

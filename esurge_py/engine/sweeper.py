@@ -9,7 +9,7 @@ import numpy as np
 
 from esurge_py.design.arrays import Floats
 from esurge_py.engine import tables
-from esurge_py.engine.compiling import uniform
+from esurge_py.engine.compiling import direct, uniform
 from esurge_py.engine.graph import Planner
 from esurge_py.engine.kernels import sweep_lanes, sweep_one_lane, sweep_quadrature
 from esurge_py.engine.lanes import WIDTH
@@ -172,10 +172,8 @@ class Sweeper:
         except IndexError:
             sweep = sweep_quadrature if self._planner.integrated else sweep_lanes if lanes else sweep_one_lane
             work = self._work(lanes)
+            sweep = direct(sweep, self._program, self.plan.graphs, work, request)
         sweep(self._program, self.plan.graphs, work, request)
-        # Checking the arguments' types takes as long as a small sweep, so later calls go straight to the code.
-        if len(overloads := getattr(sweep, "overloads", {})) == 1:
-            sweep = next(iter(overloads.values())).entry_point
         self._idle[width].append((sweep, work))
         return Sums(request.totals[0], request.gradient[0])
 
@@ -209,8 +207,10 @@ class Sweeper:
 
 def _filled(values: Floats, lanes: tuple[int, ...]) -> Floats:
     """(1, rows, *lanes), from a value per row, or per row and lane."""
+    if not lanes:
+        return np.array(values, np.float64, ndmin=2)
     result = np.empty((1, len(values), *lanes))
-    result[0] = values[:, None] if lanes and values.ndim == 1 else values
+    result[0] = values[:, None] if values.ndim == 1 else values
     return result
 
 

@@ -29,12 +29,12 @@ PRODUCT = fields("out left right")
 # One move under one transition matrix and one event matrix, which start at the values `transition` and `event`.
 # It has a value for each of its `entries`, from `value` on; those are in the table of entries from `entry` on.
 OPERATOR = fields("value transition event entry entries")
-# Where an entry's factors are within their matrices, and the state that it comes from.
-ENTRY = fields("source transition event")
+# Where an entry's factors are within their matrices, and the states that it joins.
+ENTRY = fields("source target transition event")
 # vector = operator @ parent. A vector's first row counts its rescalings, and a row for each of its `states` follows.
-# State k has the entries from bounds[bound + k] to the next bound, and entry e has the value `operator + e`.
-# In a dense operator each state comes from all `dense` states of the parent, in order; otherwise that is 0.
-NODE = fields("vector states parent operator bound dense")
+# Its entries run from `entry` to `end`, and entry e has the value `operator + e`. In a dense operator each state in
+# turn comes from all `dense` states of the parent, in order; otherwise that is 0.
+NODE = fields("vector states parent operator entry end dense")
 # A probability: the product of the vectors `head` and `tail` over `states` states, which `members` lists from
 # `member` on. If `unseen`, it is the chance of never being seen, and the likelihood is divided by its complement.
 UNIT = fields("head tail member states unseen cluster")
@@ -73,7 +73,6 @@ class Graphs(NamedTuple):
     operator_list: Array
     operators: Array
     entries: Array
-    bounds: Array
     nodes: Array
     units: Array
     members: Array  # the states of the supports, as rows of a tail vector

@@ -50,7 +50,8 @@ class Information:
 
     def _counts(self, objective: Objective, coefficients: Floats) -> Floats:
         """The expected number of animals that pass through each link row."""
-        counts = np.abs(np.nan_to_num(objective.likelihood.row_counts(coefficients), posinf=0, neginf=0))
+        counts = np.abs(objective.likelihood.row_counts(coefficients))
+        counts[~np.isfinite(counts)] = 0
         for rows in self._timed_rows:  # the engine counts these by the unit of time, so a fair share has to do
             counts[rows] = self._sightings / len(rows)
         return counts
