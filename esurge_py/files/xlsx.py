@@ -13,7 +13,7 @@ from collections.abc import Container, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain, count, islice, product
 from string import ascii_uppercase
-from typing import Literal, NamedTuple
+from typing import IO, Literal, NamedTuple
 
 import msgspec
 import numpy as np
@@ -53,7 +53,8 @@ FORMATS: dict[Look, Format] = {
 }
 
 _ROW = "\0"  # stands for the row's number, and cannot occur in a cell
-_CELLS_PER_WRITE = 10_000
+_CELLS_PER_WRITE = 40_000
+_FEW_PIECES = 8  # a sheet of one such write has fewer
 _TALLEST_ROW = 409  # in points, as Excel allows
 _EXCEL_ESCAPE = re.compile(r"_(?=x[0-9A-Fa-f]{4}_)")
 _MARKUP = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;", '"': "&quot;", "\r": "&#13;"})
@@ -146,8 +147,23 @@ def xlsx_bytes(sheets: Sequence[Sheet]) -> bytes:
     with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as book:
         for name, pieces in chain(parts.items(), streamed.items(), [("xl/sharedStrings.xml", writer.strings())]):
             with book.open(name, "w") as part:
-                part.writelines(piece.encode() for piece in chain([_PROLOGUE], pieces))
+                _write(part, (piece.encode() for piece in chain([_PROLOGUE], pieces)))
     return content.getvalue()
+
+
+def _write(part: IO[bytes], pieces: Iterator[bytes]) -> None:
+    """Compressing takes as long as formatting, so in a long part a thread does it while the next piece is made."""
+    part.writelines(islice(pieces, _FEW_PIECES))
+    if (following := next(pieces, None)) is None:
+        return
+    from concurrent.futures import ThreadPoolExecutor
+
+    with ThreadPoolExecutor(1) as thread:
+        writing = thread.submit(part.write, following)
+        for piece in pieces:
+            writing.result()
+            writing = thread.submit(part.write, piece)
+        writing.result()
 
 
 def _frame(sheets: Sequence[Sheet]) -> dict[str, str]:

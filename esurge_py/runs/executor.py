@@ -7,8 +7,6 @@ from esurge_py.engine.threads import set_threads
 from esurge_py.runs.cores import usable_cores
 from esurge_py.runs.tasks import Executor, InlineExecutor
 
-all_cores = usable_cores
-
 
 @contextmanager
 def open_executor(jobs: int | None = 1, scheduler: str | None = None, inline: bool = False) -> Iterator[Executor]:

@@ -26,4 +26,5 @@ def _search_seconds(design: Design, histories: Histories) -> float:
     lanes = 8**design.axes * (50 if design.group_levels else 1)
     sweep = 1e-4 + 2e-10 * records * histories.occasions * len(design.spec.states) ** 2 * lanes
     starts = 0 if options.max_iterations == 0 else 16 if options.starts == "auto" else options.starts
-    return sweep * (starts + 1) * (30 + 4 * len(design.betas))
+    # The Hessian and the rank come once, and take their sweeps eight at a time.
+    return sweep * (starts * (40 + len(design.betas) / 2) + 20 + len(design.betas))

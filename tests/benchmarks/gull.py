@@ -12,7 +12,7 @@ from esurge_py.design.betas.starting_values import starting_coefficients
 from esurge_py.design.build import build_design
 from esurge_py.engine.likelihood import Likelihood
 from esurge_py.estimation.fitting import fit_model
-from esurge_py.runs.executor import all_cores
+from esurge_py.runs.cores import usable_cores
 from esurge_py.simulation.study import started_from_truth
 from tests.benchmarks.baseline import Baseline, forward
 from tests.benchmarks.measuring import SAMPLES, esurge, line, middle, seconds
@@ -102,6 +102,6 @@ def study(bench):
     )
     line(
         "the study on all cores, seconds",
-        (two if all_cores() == 2 else run(all_cores())).seconds,
-        f"{all_cores()} cores",
+        (two if usable_cores() == 2 else run(usable_cores())).seconds,
+        f"{usable_cores()} cores",
     )
