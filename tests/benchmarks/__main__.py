@@ -4,6 +4,7 @@ import compileall
 import os
 import platform
 import tempfile
+import time
 from functools import partial
 from pathlib import Path
 
@@ -11,7 +12,7 @@ import click
 
 import esurge_py
 from tests.benchmarks import calibration, gull, heavy, peer, rates, scale, trust
-from tests.benchmarks.measuring import Bench, SkipError
+from tests.benchmarks.measuring import Bench, SkipError, compile_engine
 
 PARTS = {
     "marked": peer.against_marked,
@@ -44,18 +45,23 @@ PARTS = {
 )
 @click.option("--r2ucare", type=click.Path(exists=True, path_type=Path), help="The folder of R2ucare's R files.")
 @click.option("--released", type=click.Path(exists=True, path_type=Path), help="The esurge command of version 0.1.0.")
-def main(parts, marked, r2ucare, released):
+@click.option("--runs", type=click.IntRange(1), default=3, help="How often a long process is timed.  [default: 3]")
+@click.option("--keep", type=click.Path(path_type=Path), help="A folder in which the runs of 0.1.0 are kept for reuse.")
+def main(parts, marked, r2ucare, released, runs, keep):
     """Run these PARTS, or all."""
     print(f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
     # As an installer does. A checkout that has no bytecode would be compiled again by every process that is timed.
     compileall.compile_dir(Path(esurge_py.__file__).parent, quiet=1)
+    compile_engine()
     for name in parts or PARTS:
         print(f"\n[{name}]", flush=True)
+        began = time.perf_counter()
         with tempfile.TemporaryDirectory() as scratch:
             try:
-                PARTS[name](Bench(Path(scratch), marked, r2ucare, released and released.absolute()))
+                PARTS[name](Bench(Path(scratch), marked, r2ucare, released and released.absolute(), runs, keep))
             except SkipError as reason:
                 print(f"skipped: {reason}")
+        print(f"({time.perf_counter() - began:.0f} s)")
 
 
 if __name__ == "__main__":

@@ -68,13 +68,12 @@ def _baseline_fit(spec, histories):
 
 
 def study(bench):
-    def run(jobs, *more):
-        return esurge("study", STUDY, "--starts", 1, "--jobs", jobs, "--force", "--out", bench.scratch, "--json", *more)
+    def run(jobs):
+        return esurge("study", STUDY, "--starts", 1, "--jobs", jobs, "--force", "--out", bench.scratch, "--json")
 
-    # In turns, so that a busy spell slows them all alike. Two replicates take little more than starting up.
-    rounds = [[run(1), run(2), run(1, "--replicates", 2), run(2, "--replicates", 2)] for _ in range(3)]
-    one, two, one_begun, two_begun = map(middle, zip(*rounds, strict=True))
-    replicates, sampled, spent, gaps = json.loads(one.stdout)["replicates"], 3, 0.0, []
+    # In turns, so that a busy spell slows both alike.
+    one, two = map(middle, zip(*[(run(1), run(2)) for _ in range(bench.runs)], strict=True))
+    replicates, sampled, spent, gaps = json.loads(one.stdout)["replicates"], bench.runs, 0.0, []
     for seed in range(sampled):
         models, histories = gulls(seed)
         for spec in models:
@@ -93,12 +92,6 @@ def study(bench):
         one.seconds / two.seconds,
         f"{two.seconds:.1f} s; same result: {same}",
         1.7,
-    )
-    steady = (one.seconds - one_begun.seconds) / (two.seconds - two_begun.seconds)
-    line(
-        "the same, less a run of 2 replicates",
-        steady,
-        f"those take {one_begun.seconds:.1f} and {two_begun.seconds:.1f} s",
     )
     line(
         "the study on all cores, seconds",

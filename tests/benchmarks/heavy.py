@@ -23,8 +23,8 @@ PROJECTS = {
 }
 
 
-def _released(bench):
-    """A function that runs the released version, whose engine has by then been compiled."""
+def _released(bench, *arguments):
+    """A run of the released version, whose engine has by then been compiled."""
     if not bench.released:
         raise SkipError("give --released, the esurge command of version 0.1.0")
     environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
@@ -34,12 +34,12 @@ def _released(bench):
     for number, sentence in enumerate(("i", "i+ind")):
         (tiny / "project.toml").write_text(f'{CJS}gemaco = "{sentence}"\n[data]\nfile = "data.inp"\n', encoding="utf-8")
         released("fit", tiny, "--starts", 1, "--out", tiny / str(number))
-    return released
+    return released("fit", *arguments, "--json", "--out", bench.scratch / "released")
 
 
-def _compare(bench, name, released, least, *arguments):
-    before = released("fit", *arguments, "--json", "--out", bench.scratch / "released")
-    now = middle([esurge("fit", *arguments, "--json", "--out", bench.scratch / f"now{k}") for k in range(3)])
+def _compare(bench, name, least, *arguments):
+    before = bench.once(name, partial(_released, bench, *arguments))
+    now = middle([esurge("fit", *arguments, "--json", "--out", bench.scratch / f"now{k}") for k in range(bench.runs)])
     old, new = (json.loads(done.stdout)["models"][0] for done in (before, now))
     detail = f"released {before.seconds:.1f} s, now {now.seconds:.2f} s"
     line(f"{name}, times faster", before.seconds / now.seconds, detail, at_least=least)
@@ -56,14 +56,14 @@ def _compare(bench, name, released, least, *arguments):
 
 def against_released(name, bench):
     options, least = PROJECTS[name]
-    _compare(bench, name, _released(bench), least, bench.shared("heavy") / name, *options)
+    _compare(bench, name, least, bench.shared("heavy") / name, *options)
 
 
 def snow_goose(bench):
-    released, project = _released(bench), load_project(bench.reference / "snow-goose")
+    project = load_project(bench.reference / "snow-goose")
     design, data = build_design(project.select(["estimates"])[0]), bench.scratch / "geese.inp"
     write_histories(drawn(design, starting_coefficients(design), 50_000), data)
-    _compare(bench, "snow goose", released, 4, project.path, "--model", "from-file", "--data", data, "--starts", 1)
+    _compare(bench, "snow-goose", 4, project.path, "--model", "from-file", "--data", data, "--starts", 1)
 
 
 def _ten_times(bench, name, key, what):
@@ -76,7 +76,7 @@ def _ten_times(bench, name, key, what):
         esurge("simulate", folder, "--out", folder / re.search(r'(?m)^file = "(.*)"', text)[1])
         project = load_project(folder)
         jobs.append(partial(fit_afresh, with_options(project.models[0], starts=1), project.histories))
-    small, large = seconds(*jobs, repeats=3)
+    small, large = seconds(*jobs, repeats=bench.runs)
     line(f"{name}, time for 10 times the {what}", large / small, f"{small:.2f} s and {large:.2f} s a fit", at_most=10)
 
 

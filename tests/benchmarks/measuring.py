@@ -1,6 +1,7 @@
 """Timing, and the lines that a benchmark prints."""
 
 import dataclasses
+import json
 import statistics
 import sys
 import tempfile
@@ -9,11 +10,13 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 import psutil
 from msgspec.structs import replace
 
 from esurge_py.design.build import remembered_design
 from esurge_py.estimation.fitting import fit_model
+from tests.support.models import histories, model
 
 ROOT = Path(__file__).resolve().parents[2]
 SAMPLES = ROOT / "sample_projects"
@@ -28,6 +31,18 @@ class Bench(NamedTuple):
     marked: Path | None
     r2ucare: Path | None
     released: Path | None
+    runs: int  # of each whole process that takes long
+    kept: Path | None
+
+    def once(self, name, measure):
+        """The `Process` that `measure` returns, or the one that an earlier run kept under this name."""
+        path = (self.kept or self.scratch) / f"{name}.json"
+        if path.exists():
+            print(f"({name}: as kept in {path})")
+        else:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_text(json.dumps(measure()), encoding="utf-8")
+        return Process(*json.loads(path.read_text(encoding="utf-8")))
 
     def shared(self, name):
         folder = ROOT.parent / "shared" / name
@@ -88,14 +103,21 @@ def seconds(*functions, repeats=5, calls=1):
     return [statistics.median(own[1:]) for own in times]
 
 
+def compile_engine():
+    """All its versions, so that no timed run compiles one."""
+    for sentence in ("i", "i+xind", "i+ind"):
+        spec = with_options(model(phi=sentence, sampling={"covariates": ("mass",)}), starts=1)
+        fit_model(spec, histories(spec, ["10100", "11000", "01011"], covariates=np.arange(3.0)))
+
+
 def with_options(spec, **options):
     return replace(spec, options=replace(spec.options, **options))
 
 
-def fit_afresh(spec, histories):
+def fit_afresh(spec, data):
     """With no design remembered, and with the distinct histories still to be found."""
     remembered_design.cache_clear()
-    return fit_model(spec, dataclasses.replace(histories))
+    return fit_model(spec, dataclasses.replace(data))
 
 
 def line(measure, figure, detail, at_least=None, at_most=None):
