@@ -48,7 +48,7 @@ class Descent:
     def polish(self, point: Point) -> tuple[Point, Floats, Floats]:
         """The minimum to full accuracy and off any saddle, with its Hessian's eigenvalues and eigenvectors."""
         while True:
-            point = self._minimise(point, POLISHED)
+            point = self._minimise(point, POLISHED)._replace(learnt=None)
             eigenvalues, axes = self.objective.hessian(point.position)
             saddle = point.iterations < self.budget and eigenvalues.min(initial=0) < _NEGATIVE_EIGENVALUE
             if not (saddle and (lower := self._off_saddle(point, axes[:, 0]))):

@@ -91,7 +91,7 @@ class _Trials:
         """First those that rise with nothing else moving, since their being at 0 can hide what frees the others."""
         vanishing, position = self._vanishing(base), base.position
         for found in vanishing:
-            log = found.log + found.gradient @ (self._objective.basis @ (position - base.position))
+            log = found.log + float(found.gradient @ (self._objective.basis @ (position - base.position)))
             raised = found._replace(log=log).raised(position, _RAISED[-1])
             if self._objective.value(raised) <= self._ceiling:
                 position = raised
@@ -162,7 +162,7 @@ class _Trials:
 
 
 def _holding(gradient: Floats, origin: Floats, change: float, weight: float) -> Penalty:
-    return Penalty(lambda coefficients: (gradient @ (coefficients - origin), gradient), change, weight)
+    return Penalty(lambda coefficients: (float(gradient @ (coefficients - origin)), gradient), change, weight)
 
 
 def free_directions(problem: Problem, outcome: Outcome, equivalents: list[Point]) -> Floats:

@@ -31,11 +31,12 @@ class _Block(NamedTuple):
 class Information:
     def __init__(self, design: Design, histories: Histories, coordinates: Coordinates) -> None:
         self._design, self._coordinates, self._sightings = design, coordinates, histories.sightings
+        self._levels = np.bincount(design.level_table[0], minlength=len(design.betas))[design.free]
         links = design.links
         slots = np.flatnonzero(links.open)
         moves = coordinates.moves.reshape(coordinates.features, len(coordinates.predictors), len(coordinates))
         of_slot = np.searchsorted(coordinates.predictors, links.predictor[slots])
-        slot, coordinate = np.nonzero((np.abs(moves) > 1e-12).any(axis=0)[of_slot])
+        slot, coordinate = np.nonzero(np.asarray((np.abs(moves) > 1e-12).any(axis=0))[of_slot])
         row = links.row[slots[slot]]
         block_of = _block_numbers(row, coordinate, len(links.mass), len(coordinates))
         row_block = np.full(len(links.mass), -1)
@@ -70,7 +71,8 @@ class Information:
                 scale = counts[block.rows] / np.maximum(np.add.reduceat(shares, block.row_start), 1e-300)
                 matrix += (weighted.T * counts[row_of[block.slots]]) @ moves - (means.T * scale) @ means
             if len(deviations := np.flatnonzero(random[block.coordinates])):  # an SD moves no typical animal
-                matrix[deviations, deviations] = 1 + np.trace(matrix) / len(matrix)
+                levels = self._levels[block.coordinates[deviations]]  # each of which tells of its SD
+                matrix[deviations, deviations] = 1 + np.trace(matrix) / len(matrix) + 2 * levels
             eigenvalues, axes = np.linalg.eigh(matrix)
             spectra.append((block.coordinates, np.maximum(eigenvalues, 0), axes))
         return spectra

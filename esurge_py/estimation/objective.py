@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,6 +27,7 @@ class Point(NamedTuple):
     value: float
     gradient: Floats
     iterations: int
+    learnt: Any = None  # of the curvature, by the descent that ended here; a further one starts with it
 
     @property
     def steepness(self) -> float:

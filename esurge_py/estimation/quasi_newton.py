@@ -74,10 +74,13 @@ class _Memory:
     """The latest steps and changes of gradient, and the `direction` that they last gave."""
 
     def __init__(self, size: int) -> None:
-        self._pairs, self._vectors = np.empty((_MEMORY, 2, size)), np.empty((3, size))
+        self._pairs, self._vectors = np.zeros((_MEMORY, 2, size)), np.empty((3, size))
         self._products, self._shares = np.empty((2, _MEMORY))
-        self._gradient, self._step, self.direction = self._vectors
         self.count = 0
+
+    @property
+    def direction(self) -> Floats:
+        return self._vectors[2]
 
     def propose(self, root: Floats, gradient: Floats) -> float:
         """Sets `direction`, and returns the gain that it predicts."""
@@ -85,7 +88,7 @@ class _Memory:
 
     def add(self, length: float, root: Floats, gradient: Floats) -> None:
         """Remember that `length` times the direction led to this gradient."""
-        step, change = self._step, gradient.dot(root) - self._gradient
+        step, change = self._vectors[1], gradient.dot(root) - self._vectors[0]
         product = float(step.dot(change))
         if not product > 1e-10 * math.sqrt(change.dot(change) * step.dot(step)):
             return
@@ -101,16 +104,16 @@ class _ByInformation:
     """`root` @ `root`.T is the inverse of the damped information."""
 
     def __init__(self, objective: Objective, spectra: Spectra, point: Point) -> None:
-        self._objective, self._position = objective, point.position
+        self._position = point.position
         self._blocks = spectra(objective, point.position)
         self._least = min(eigenvalues.min() for _, eigenvalues, _ in self._blocks) + objective.ridge
         self.weights = np.empty(len(point.position))  # of the squared gradient, in the test of convergence
         for own, eigenvalues, axes in self._blocks:
             self.weights[own] = 1 / (1 + np.square(axes) @ eigenvalues)
-        self._damp(point)
+        self._damp(objective, point)
 
-    def _damp(self, point: Point) -> None:
-        objective, size = self._objective, len(point.position)
+    def _damp(self, objective: Objective, point: Point) -> None:
+        size = len(point.position)
         self._damping = _DAMPING * point.steepness + _LEAST_CURVATURE
         self.root = np.zeros((size, size))
         for own, eigenvalues, axes in self._blocks:
@@ -120,11 +123,11 @@ class _ByInformation:
             if length := held @ held:
                 self.root -= np.outer(self.root @ held, held * (1 - (1 + penalty.weight * length) ** -0.5) / length)
 
-    def serves(self, point: Point) -> bool:
-        if largest((point.position - self._position) * self._objective.reach) > _STALE:
+    def serves(self, objective: Objective, point: Point) -> bool:
+        if largest((point.position - self._position) * objective.reach) > _STALE:
             return False
         if self._damping > max(self._least, 5 * _DAMPING * point.steepness):
-            self._damp(point)
+            self._damp(objective, point)
         return True
 
 
@@ -137,7 +140,7 @@ class _ByHessian:
         damped = eigenvalues + _DAMPING * np.abs(point.gradient @ axes) + _LEAST_CURVATURE
         self.root = np.ascontiguousarray(axes / np.sqrt(damped))
 
-    def serves(self, point: Point) -> bool:
+    def serves(self, _objective: Objective, point: Point) -> bool:
         return point.iterations < self._until
 
 
@@ -159,14 +162,16 @@ def minimise(
         return point
     memory, spectra = _Memory(len(point.position)), guess if callable(guess) else None
     scaling: _ByInformation | _ByHessian | None = None
+    if point.learnt:
+        scaling, memory = point.learnt
     if isinstance(guess, np.ndarray):
         scaling = _ByHessian(point, *np.linalg.eigh(guess))
     noise, least_residual, idle = objective.noise(point.value), math.inf, 0
     allowance = _ALLOWANCE + len(point.position) // 2
     while point.iterations < budget and idle < _PATIENCE:
         if spectra and point.iterations >= allowance:
-            spectra = scaling = None
-        if not (scaling and scaling.serves(point)):
+            spectra, scaling = None, scaling if isinstance(scaling, _ByHessian) else None
+        if not (scaling and scaling.serves(objective, point)):
             if spectra:
                 scaling = _ByInformation(objective, spectra, point)
             else:
@@ -192,7 +197,7 @@ def minimise(
         point, least_residual = reached, min(residual, least_residual)
         if observer:
             observer(point)
-    return point
+    return point._replace(learnt=(scaling, memory) if callable(guess) else None)
 
 
 def _line_search(

@@ -33,8 +33,17 @@ def run_starts(problem: Problem, first: Floats, mapper: Mapper, report: Report |
     while count := _still_wanted(outcomes) if wanted == "auto" else wanted - len(outcomes):
         for outcome in mapper(run, range(len(outcomes), len(outcomes) + count)):
             outcomes.append(outcome)
+            _forget_the_beaten(outcomes)
             if report:
                 report(Progress("search", len(outcomes), outcome.point.iterations, outcome.deviance))
+
+
+def _forget_the_beaten(outcomes: list[Outcome]) -> None:
+    """What a descent has learnt is as large as a Hessian, and only the winner's is used."""
+    best = winner(outcomes)
+    for number, outcome in enumerate(outcomes):
+        if number != best and outcome.point.learnt:
+            outcomes[number] = outcome._replace(point=outcome.point._replace(learnt=None))
 
 
 def observer(report: Report | None, stage: Stage, number: int) -> Observer | None:

@@ -5,7 +5,7 @@ import hashlib
 import os
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sized
 from pathlib import Path
 from typing import NamedTuple
 
@@ -106,7 +106,7 @@ def _is_consistent(fit: Fit) -> bool:
         count = len(build_design(fit.spec).betas)
     except Exception:  # only a project file is checked, so an edited definition can fail in any way
         return False
-    rows = [fit.betas, fit.statuses, fit.start, *fit.redundancy.directions]
+    rows: list[Sized] = [fit.betas, fit.statuses, fit.start, *fit.redundancy.directions]
     rows += [fit.redundancy.coefficients] * bool(fit.redundancy.directions)
     if curvature := fit.curvature:
         rows += [curvature.hessian, *curvature.hessian, *curvature.root, *curvature.flat]

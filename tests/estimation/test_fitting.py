@@ -11,8 +11,10 @@ from scipy.special import expit, logit
 from esurge_py.design.parameters import reduced_cells
 from esurge_py.engine.likelihood import Likelihood
 from esurge_py.errors import FitError, InputError
+from esurge_py.estimation import quasi_newton
 from esurge_py.estimation.fitting import deviance_at_start, fit_model
 from esurge_py.estimation.inference import Inference
+from esurge_py.estimation.objective import Objective
 from esurge_py.estimation.profiles import CHI_SQUARE_95, profile
 from esurge_py.estimation.verdict import nesting_warnings
 from tests.support.models import CJS, MIXTURE, cjs_events, histories, model
@@ -341,3 +343,14 @@ def test_a_search_takes_one_hessian_and_reports_every_iteration(monkeypatch):
     assert {report.iteration for report in first} == set(range(1, first[-1].iteration + 1))
     assert first[0].deviance > first[-1].deviance == pytest.approx(fit.deviance, abs=1e-3)
     assert {report.start for report in reports} == set(range(1, 9)) and reports[-1].stage == "rank"
+
+
+def test_polishing_goes_on_with_the_hessian_that_the_descent_took(monkeypatch):
+    spec = model(occasions=6, phi="t", options={"starts": 1})
+    data = histories(spec, cjs_events(np.random.default_rng(1), 500, 6, 0.7, 0.6))
+    plain, taken, rough = fit_model(spec, data), [], Objective.rough_hessian
+    monkeypatch.setattr(quasi_newton, "_ALLOWANCE", -100)
+    monkeypatch.setattr(quasi_newton, "_CYCLE", 1000)
+    monkeypatch.setattr(Objective, "rough_hessian", lambda *given: taken.append(1) or rough(*given))
+    assert fit_model(spec, data).deviance == pytest.approx(plain.deviance, abs=1e-6)
+    assert len(taken) == 2  # under the ridge, and after its release
