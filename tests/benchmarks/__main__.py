@@ -11,7 +11,7 @@ from pathlib import Path
 import click
 
 import esurge_py
-from tests.benchmarks import calibration, gull, heavy, peer, rates, scale, trust
+from tests.benchmarks import calibration, gull, heavy, peer, random_effects, rates, scale, trust
 from tests.benchmarks.measuring import Bench, SkipError, compile_engine
 
 PARTS = {
@@ -32,6 +32,8 @@ PARTS = {
     "minima": trust.local_minima,
     "coverage": trust.coverage,
     "rates": rates.coverage,
+    "time-effects": random_effects.speed,
+    "time-coverage": random_effects.coverage,
     "calibration": calibration.tests_and_intervals,
     "c-hat": calibration.c_hat,
     "abundance": calibration.abundance,
