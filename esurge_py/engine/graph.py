@@ -201,7 +201,9 @@ def _graphs(
     node_start, unit_start = (np.append(start, start[-1]) for start in (threads.node_start, threads.unit_start))
     graphs = Graphs(
         table(tables.GRAPH, row=starts[0], matrix=starts[1], operator=starts[2], node=node_start, unit=unit_start),
-        *(own.astype(np.int32) for own in lists),
+        row_list=lists[0].astype(np.int32),
+        matrix_list=lists[1].astype(np.int32),
+        operator_list=lists[2].astype(np.int32),
         operators=table(
             tables.OPERATOR,
             value=value[:-1],
@@ -263,7 +265,7 @@ def _schedule(
     owner, row = np.divmod(np.unique(owner * row_count + links.row[operands[is_slot]]), row_count)
     matrix_varies = np.zeros(count + 1, dtype=bool)  # the extra one is NO_MATRIX
     matrix_varies[owner[row_varies[row]]] = True
-    operator_varies = matrix_varies[factors].any(axis=1)
+    operator_varies = matrix_varies[factors[:, 0]] | matrix_varies[factors[:, 1]]
 
     def distinct(graph: Integers, item: Integers, item_varies: Flags) -> tuple[Integers, Integers]:
         return np.divmod(np.unique((graph * len(item_varies) + item)[item_varies[item]]), len(item_varies))

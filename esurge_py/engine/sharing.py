@@ -77,7 +77,7 @@ def _intern(store: _Store, graph: int, a: int, b: int, c: int, d: int) -> int:
 
 
 @subroutine
-def _parting(events: Array, facts: Array, history: int) -> int:
+def _parting(events: Array, facts: Array, history: int) -> np.int64:
     """The occasion up to which a history goes the way of the one before it. Sorted ones go far together."""
     own, other = facts[history], facts[history - 1]
     time = np.int64(own.first)

@@ -47,9 +47,8 @@ def against_marked(bench):
         script = Path(__file__).with_name("marked.R")
         options = "--model", name, "--starts", 1, "--force", "--out", bench.scratch / case
         runs, own_runs = [], []
-        for _ in range(
-            bench.runs * (1 if case == "three-sites" else 3)
-        ):  # in turns, so that a busy spell slows both alike
+        # In turns, so that a busy spell slows both alike.
+        for _ in range(bench.runs * (1 if case == "three-sites" else 3)):
             runs.append(run("Rscript", script, project.data_path.resolve(), theirs, cwd=bench.marked))
             own_runs.append(esurge("fit", project.path, *options))
         results = [tuple(map(float, done.stdout.rpartition("RESULT")[2].split())) for done in runs]
