@@ -22,6 +22,7 @@ from esurge_py.engine.tables import Array, Graphs, table
 
 _GRAPH_ROWS = 60_000  # vector rows times packs in one graph: with lanes and derivatives, about a processor's cache
 _WORTH_SPLITTING = 1.5  # graphs that are split share less, and may have this many times the nodes
+_LEAST_DENSE = 8  # states; the vectorised loop does not pay for fewer
 _TERMS_AT_ONCE = 50_000
 # What a node, a unit and a slot cost, in units of one entry of an operator.
 _NODE_COST, _UNIT_COST, _SLOT_COST = 6, 12, 20
@@ -189,7 +190,7 @@ def _graphs(
     move, transition, event = np.unravel_index(keys, shape)  # from here on, of each operator
     event = np.where(event == shape[2] - 1, NO_MATRIX, event)
     used, move = np.unique(move, return_inverse=True)
-    dense, entries = zip(*map(moves.entries, used.tolist()), strict=True)
+    dense, entries = zip(*(moves.entries(own, _LEAST_DENSE) for own in used.tolist()), strict=True)
     bounds = starts_of([own.shape[1] for own in entries])
     first, entry_counts = bounds[move], np.diff(bounds)[move]
     value = matrices.value_start[-1] + starts_of(entry_counts)

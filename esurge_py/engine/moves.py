@@ -10,7 +10,6 @@ from esurge_py.design.arrays import Flags, Integers, starts_of
 from esurge_py.engine.matrices import Matrices
 
 UNMARKED, TAIL = 0, 1  # as supports: before the first capture, and after the last sighting
-_LEAST_DENSE = 8  # states; the vectorised loop does not pay for fewer
 _MOST_SUPPORTS = 500  # past this, "any state" serves, which is slower and just as right
 
 
@@ -23,7 +22,7 @@ class Moves:
         everything = np.ones(self.states, dtype=bool)
         self.supports: list[Flags] = [np.ones(1, dtype=bool), everything]
         self._numbers: dict[bytes, int] = {}
-        self._entries: dict[int, tuple[int, Integers]] = {}
+        self._entries: dict[tuple[int, int], tuple[int, Integers]] = {}
         anywhere = self._number(everything)
         emits = (self._event >= 0).T
         # Between two sightings an animal is in a state that can still be seen, so never dead.
@@ -55,12 +54,12 @@ class Moves:
             visible = wider
         return visible
 
-    def entries(self, move: int) -> tuple[int, Integers]:
+    def entries(self, move: int, least_dense: int) -> tuple[int, Integers]:
         """For move number support * (events + 1) + event: its number of sources if it is dense, and its entries.
 
         Dense ones are sorted by target. The others go by diagonals, so that neighbours add to different sums.
         """
-        if move not in self._entries:
+        if (key := (move, least_dense)) not in self._entries:
             support, event = divmod(move, self.events + 1)
             step = (self._initial if support == UNMARKED else self._transition)[self.supports[support]]
             after = self.supports[self.following[support, event]]
@@ -71,9 +70,9 @@ class Moves:
             else:
                 now, before = target, source = np.nonzero(possible.T)
             entries, sources = np.array([source, target, step[before, now], emission[now]]), len(step)
-            dense = sources * bool(sources >= _LEAST_DENSE and possible.all())
-            self._entries[move] = dense, entries if dense else entries[:, np.argsort(source - target, kind="stable")]
-        return self._entries[move]
+            dense = sources * bool(sources >= least_dense and possible.all())
+            self._entries[key] = dense, entries if dense else entries[:, np.argsort(source - target, kind="stable")]
+        return self._entries[key]
 
     def members(self) -> tuple[Integers, Integers]:
         """Where each support's states start, and the states."""

@@ -8,7 +8,7 @@ import pytest
 from msgspec.structs import replace
 
 from esurge_py.design.build import build_design
-from esurge_py.engine import graph, moves, sweeper, threads
+from esurge_py.engine import graph, sweeper, threads
 from esurge_py.engine.likelihood import Likelihood
 from esurge_py.errors import Source
 from tests.support.generated import generated_case
@@ -21,7 +21,7 @@ def every_shortcut(monkeypatch):
     monkeypatch.setattr(sweeper, "_WORTH_LANES", 0)
     monkeypatch.setattr(sweeper, "_WORTH_A_THREAD", 1)
     monkeypatch.setattr(sweeper, "_SHARED_SHARE", 0)
-    monkeypatch.setattr(moves, "_LEAST_DENSE", 1)
+    monkeypatch.setattr(graph, "_LEAST_DENSE", 1)
     monkeypatch.setattr(graph, "_GRAPH_ROWS", 30)
     monkeypatch.setattr(graph, "_WORTH_SPLITTING", 99)
     monkeypatch.setattr(threads, "_allowed", [1])
