@@ -84,7 +84,7 @@ criterion = click.option(
 from_fit = click.option("--from-fit", metavar="NAME", help="Simulate from this fitted model, not from [simulate].")
 starts = click.option("--starts", metavar="N", callback=_starts, help="How many starts each fit gets, or 'auto'.")
 no_hessian = click.option(
-    "--no-hessian", "hessian", is_flag=True, callback=_no_hessian, help="Skip the Hessian, and so errors and intervals."
+    "--no-hessian", "hessian", is_flag=True, callback=_no_hessian, help="Leave out the errors and intervals."
 )
 seed = click.option("--seed", type=click.IntRange(0), metavar="N", help="The seed of the random numbers.")
 c_hat = click.option("--c-hat", type=float, metavar="X", callback=_c_hat, help="Use this c-hat, not the fit's own.")
