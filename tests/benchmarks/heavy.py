@@ -76,7 +76,7 @@ def _ten_times(bench, name, key, what):
         esurge("simulate", folder, "--out", folder / re.search(r'(?m)^file = "(.*)"', text)[1])
         project = load_project(folder)
         jobs.append(partial(fit_afresh, with_options(project.models[0], starts=1), project.histories))
-    small, large = seconds(*jobs, repeats=bench.runs)
+    small, large = seconds(*jobs, repeats=bench.runs, untimed=0)
     line(f"{name}, time for 10 times the {what}", large / small, f"{small:.2f} s and {large:.2f} s a fit", at_most=10)
 
 

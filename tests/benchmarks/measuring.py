@@ -91,16 +91,16 @@ def middle(processes):
     return sorted(processes)[len(processes) // 2]
 
 
-def seconds(*functions, repeats=5, calls=1):
+def seconds(*functions, repeats=5, calls=1, untimed=1):
     """The median time of one call of each. They take turns, so that a busy spell slows them all alike."""
     times = [[] for _ in functions]
-    for _ in range(repeats + 1):
+    for _ in range(untimed + repeats):
         for function, own in zip(functions, times, strict=True):
             began = time.perf_counter()
             for _ in range(calls):
                 function()
             own.append((time.perf_counter() - began) / calls)
-    return [statistics.median(own[1:]) for own in times]
+    return [statistics.median(own[untimed:]) for own in times]
 
 
 def compile_engine():
