@@ -8,8 +8,8 @@ _OF_A_MODEL = re.compile(r"model '(.*?)': (.*)", re.DOTALL)
 _NUMBER = re.compile(r"\d+(?:\.\d+)?(?:e[-+]?\d+)?")
 _NAMED = 6
 
-# Words that mark a fit's warning, and its short form, if it needs one. The empty words stand for all other warnings: those about
-# the data and the sentences, which are graver than a flagged estimate and keep their own text.
+# Words that mark a fit's warning, and its short form if it needs one. The empty words stand for all other warnings:
+# those about the data and the sentences, which are graver than a flagged estimate and keep their own text.
 CAUSES = {
     "has not converged": "the fit has not converged, so do not use its estimates; try more starts or a simpler model",
     "nested in it, so": "",

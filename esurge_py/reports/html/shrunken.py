@@ -22,8 +22,8 @@ def shrunken_charts(inference: Inference, shrunken: Table) -> Iterator[Chart]:
     arrays = [getattr(inference.reported, field.name).copy() for field in fields(Estimates)]
     for row in shrunken.records():
         step = steps[row["step"]]
-        (cell,) = np.flatnonzero((step.layout.rows == row["from"] - 1) & (step.layout.columns == row["to"] - 1))
-        slot = step.slots(row["group"] - 1, row["age"] - 1, row["time"] - 1, cell)
+        cell = np.flatnonzero((step.layout.rows == row["from"] - 1) & (step.layout.columns == row["to"] - 1))
+        slot = step.slots(row["group"] - 1, row["age"] - 1, row["time"] - 1, cell)[0]
         for array, key in zip(arrays, ("estimate", "se", "lower", "upper", "status"), strict=True):
             array[ids == ids[slot]] = row[key]
     own = Inference(inference.fit, inference.c_hat, design)
