@@ -172,10 +172,11 @@ def _level_estimates(problem: Problem, fit: Fit) -> LevelEstimates:
 
 def _redundancy(problem: Problem, rank: Rank, equivalents: list[Point] | None) -> Redundancy:
     coordinates = problem.coordinates
+    others = [coordinates.coefficients(other.position).tolist() for other in equivalents or ()]
     return Redundancy(
         coefficients=tuple(coordinates.coefficients(rank.position).tolist()) if rank.null.size else (),
         directions=(coordinates.basis @ rank.null).T.tolist(),
-        equivalents=equivalents and [coordinates.coefficients(other.position).tolist() for other in equivalents],
+        equivalents=None if equivalents is None else others,
     )
 
 

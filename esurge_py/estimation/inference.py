@@ -178,7 +178,7 @@ class Inference:
         design, redundancy = self.design, self.fit.redundancy
         if redundancy.equivalents is not None or not redundancy.directions:
             others = [typical_probabilities(design, row, features) for row in self._rows(redundancy.equivalents or [])]
-            return (np.abs(np.array([typical, *others]) - typical) > DIFFERENT).any(axis=0)
+            return np.asarray((np.abs(np.array([typical, *others]) - typical) > DIFFERENT).any(axis=0))
         point, directions = np.array(redundancy.coefficients), self._rows(redundancy.directions)
         there = probabilities(design, point, features)
         moves = np.linalg.norm((jacobian(design, point, features) * design.free) @ directions.T, axis=1)
