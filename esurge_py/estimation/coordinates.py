@@ -9,7 +9,7 @@ import numpy as np
 
 from esurge_py import limits
 from esurge_py.data.histories import Histories
-from esurge_py.design.arrays import Flags, Floats, Integers
+from esurge_py.design.arrays import Flags, Floats, Integers, classify
 from esurge_py.design.link.probabilities import design_matrix, feature_values, generalized_logit, typical_features
 from esurge_py.design.link.units import natural_predictors
 from esurge_py.design.model import REFERENCE, Design
@@ -31,7 +31,8 @@ class Coordinates:
     design: Design
     origin: Floats  # (betas,)
     basis: Floats  # (betas, free betas)
-    predictors: Integers  # those of the cells that are not fixed
+    predictors: Integers  # those of the cells that are not fixed, and one only of those that differ by a random level
+    row_of: Integers  # (all predictors,); the position among `predictors` of each, or of the one that stands for it
     features: int
     moves: Floats  # (rows, free betas), in orthonormal columns
     reach: Floats  # (free betas,); the most that a unit of each coordinate moves a predictor
@@ -48,7 +49,12 @@ class Coordinates:
         limits.enforce("design entries", size, limits.DENSE_DESIGN, remedy, design.spec.origin.place())
         centre, units = natural_scale(design)
         root = _feature_root(design, histories)
-        matrix = np.vstack([design_matrix(design, row)[used] / units[used, None] for row in root])
+        parts = [design_matrix(design, row)[used] / units[used, None] for row in root]
+        row_of = np.zeros(len(units), dtype=np.int64)
+        row_of[used] = first = np.arange(len(used))
+        if design.group_levels:  # or a unit step would shrink, and the ridge grow, with the number of groups
+            row_of[used], first = classify(np.column_stack([*parts, design.terms.offset[used], centre[used]]))
+        used, matrix = used[first], np.vstack([part[first] for part in parts])
         fixed = design.coefficients(np.array([beta.value or 0.0 for beta in design.betas])) * ~free
         gap = np.outer(root[:, 0], ((centre - design.terms.offset) / units)[used]).ravel() - matrix @ fixed
         step, random = np.array([beta.step for beta in design.betas], dtype=np.int64)[free], design.dispersion[free]
@@ -65,7 +71,7 @@ class Coordinates:
         basis[free] = transform
         reach = np.abs(moves).max(axis=0, initial=0)
         origin, reach = fixed + basis @ (gap @ moves), np.where(reach > 1e-3, reach, 1)
-        return cls(design, origin, basis, used, len(root), moves, reach, step, random, 2e-16 * rounding)
+        return cls(design, origin, basis, used, row_of, len(root), moves, reach, step, random, 2e-16 * rounding)
 
     def __len__(self) -> int:
         return self.basis.shape[1]

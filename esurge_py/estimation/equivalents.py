@@ -116,7 +116,8 @@ class _Trials:
 
         def passed(position: Floats) -> Flags:
             rows = np.abs(objective.likelihood.row_counts(objective.coefficients(position))) > _NO_COST
-            return np.isin(coordinates.predictors, links.predictor[rows[links.row] & links.open])
+            met = coordinates.row_of[links.predictor[rows[links.row] & links.open]]
+            return np.bincount(met, minlength=len(coordinates.predictors)) > 0
 
         before = passed(position) if len(free) else None
         for coordinate, side in product(free, (1, -1)):

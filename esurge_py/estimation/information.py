@@ -35,7 +35,7 @@ class Information:
         links = design.links
         slots = np.flatnonzero(links.open)
         moves = coordinates.moves.reshape(coordinates.features, len(coordinates.predictors), len(coordinates))
-        of_slot = np.searchsorted(coordinates.predictors, links.predictor[slots])
+        of_slot = coordinates.row_of[links.predictor[slots]]
         slot, coordinate = np.nonzero(np.asarray((np.abs(moves) > 1e-12).any(axis=0))[of_slot])
         row = links.row[slots[slot]]
         block_of = _block_numbers(row, coordinate, len(links.mass), len(coordinates))
