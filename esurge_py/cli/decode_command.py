@@ -21,7 +21,6 @@ def _weights(_context: click.Context, _option: click.Parameter, texts: tuple[str
 @click.option("--paths", type=int, default=1, metavar="K", help="Also list each record's K likeliest paths.")
 @click.option(
     "--weight",
-    "weights",
     multiple=True,
     metavar="STATE=X",
     callback=_weights,

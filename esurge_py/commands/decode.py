@@ -27,15 +27,15 @@ def decode(
     *,
     model: str | None = None,
     paths: int = 1,
-    weights: Mapping[str, float] | Iterable[tuple[str, float]] = (),
+    weight: Mapping[str, float] | Iterable[tuple[str, float]] = (),
 ) -> Output:
     """The tables `paths` (Viterbi), `probabilities` (given each whole history), `numbers` (expected, by state),
     `animals` (expected occasions in each state) and `histories` (probabilities and expected counts).
 
-    More than one of `paths` adds the table `best_paths`. `weights`, by state, add each animal's weighted `total`.
+    More than one of `paths` adds the table `best_paths`. `weight`, by state, adds each animal's weighted `total`.
     """
     whole_number("paths", paths, 1, limits.BEST_PATHS)
     saved = Results(results, model)
-    fit, pairs = saved.one(), list(weights.items() if isinstance(weights, Mapping) else weights)
+    fit, pairs = saved.one(), list(weight.items() if isinstance(weight, Mapping) else weight)
     output = decode_fit(fit, saved.histories(fit), paths, pairs)
     return _Decoded(output.tables, output.values, output.notes, (*saved.warnings, *output.warnings)).made_from(results)

@@ -126,7 +126,7 @@ def evaluated(folder, conditioning="first capture", extra=""):
     ],
 )
 def test_everything_equals_a_sum_over_all_paths(tmp_path, conditioning, extra):
-    output = decode(evaluated(tmp_path, conditioning, extra), paths=4, weights={"Breeding": 1.5, "dead": -1})
+    output = decode(evaluated(tmp_path, conditioning, extra), paths=4, weight={"Breeding": 1.5, "dead": -1})
     nodes, weights = np.polynomial.hermite_e.hermegauss(60) if extra.endswith("+ind") else (np.zeros(1), np.ones(1))
     shifts = [likeliest_group_effect(g, conditioning, extra) if "random" in extra else 0 for g in range(2)]
     expected = np.zeros((2, 5, 3))

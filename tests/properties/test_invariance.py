@@ -75,7 +75,7 @@ def estimates(study, folder):
     yield from entries("derive", derived["values"], ["name"], VALUES)
     averages = esurge_py.average(folder, f"{step}: t(2)")["averages"]
     yield from entries("average", averages, ("from", "to", "age", "group_name"), VALUES)
-    decoded = esurge_py.decode(folder, model=model, weights={states[0]: 1.5})
+    decoded = esurge_py.decode(folder, model=model, weight={states[0]: 1.5})
     columns = [f"n_{state}" for state in states]
     yield from entries("decode", decoded["numbers"], ("group_name", "occasion"), columns, study.occasions)
     sums = Counter()
