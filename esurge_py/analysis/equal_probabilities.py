@@ -11,17 +11,19 @@ def probability_ids(design: Design, slots: Integers) -> Integers:
     links = design.links
     known: dict[tuple, int] = {}
     used, inverse = np.unique(slots, return_inverse=True)
-    ids = []
-    for slot in used.tolist():
-        row = links.row[slot]
-        own = slice(links.start[row], links.start[row + 1])
-        rivals = sorted(links.predictor[own][links.open[own]].tolist())
-        key: tuple = (links.predictor[slot], links.rate[row], links.mass[row], *rivals)
-        if not links.open[slot]:
-            key = (links.fixed[slot],)
-        elif links.is_rate[slot]:  # it does not depend on its rivals
-            key = ("rate", links.predictor[slot])
-        elif links.rate[row]:  # the chance of staying does, fixed ones included
-            key += (np.nansum(links.fixed[own]),)
+    # As lists, which are many times quicker to index one by one.
+    predictor, fixed, is_open, start = (own.tolist() for own in (links.predictor, links.fixed, links.open, links.start))
+    rows, ids = links.row[used], []
+    for slot, row, mass, of_rates, is_rate in zip(
+        *(own.tolist() for own in (used, rows, links.mass[rows], links.rate[rows], links.is_rate[used])), strict=True
+    ):
+        slots_of_row = range(start[row], start[row + 1])
+        key: tuple = (predictor[slot], of_rates, mass, *sorted(predictor[k] for k in slots_of_row if is_open[k]))
+        if not is_open[slot]:
+            key = (fixed[slot],)
+        elif is_rate:  # it does not depend on its rivals
+            key = ("rate", predictor[slot])
+        elif of_rates:  # the chance of staying does, fixed ones included
+            key += (sum(fixed[k] for k in slots_of_row if not is_open[k]),)
         ids.append(known.setdefault(key, len(known)))
     return np.array(ids, dtype=np.int64)[inverse]
