@@ -1,1 +1,1 @@
-"""The likelihood and its gradient, and simulation."""
+"""The likelihood and its gradient."""

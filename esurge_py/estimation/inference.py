@@ -14,9 +14,9 @@ from esurge_py.design.link.probabilities import complements, jacobian, probabili
 from esurge_py.design.link.units import typical_probabilities
 from esurge_py.design.model import Design
 from esurge_py.design.reach import reachable_slots
-from esurge_py.design.sentences.names import find_name
 from esurge_py.errors import InputError
 from esurge_py.estimation.fit import Curvature, Fit
+from esurge_py.project.names import find_name
 
 Z = 1.96  # as E-SURGE rounds it
 NEAR_BOUNDARY = 1e-3  # a probability over a typical interval

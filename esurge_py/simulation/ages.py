@@ -8,12 +8,12 @@ from msgspec.structs import replace
 from esurge_py.design.build import AGE_KEYWORDS
 from esurge_py.design.model import Design
 from esurge_py.design.sentences.levels import Levels, listed_levels
-from esurge_py.design.sentences.names import Scope, find_name, find_step
+from esurge_py.design.sentences.names import Scope, find_step
 from esurge_py.design.sentences.selection import select
 from esurge_py.errors import InputError, Source
 from esurge_py.language.gemaco import parse_rule, parse_selection, parse_sentence
 from esurge_py.language.syntax import Node, Selection, Term, terms
-from esurge_py.project.names import unused
+from esurge_py.project.names import find_name, unused
 from esurge_py.project.spec import Block, ModelSpec, Step
 
 

@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 
 from esurge_py import limits
 from esurge_py.analysis.derived.functions import FUNCTIONS
-from esurge_py.design.sentences.names import find_name
 from esurge_py.errors import InputError, Source, suggestion
 from esurge_py.language.expressions import Expression, Part, parse_expression
+from esurge_py.project.names import find_name
 
 _FORMS = {name: function.arguments for name, function in FUNCTIONS.items()} | {
     "matrix": ("a, b; c, d", "..."),

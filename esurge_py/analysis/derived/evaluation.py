@@ -18,11 +18,11 @@ from esurge_py.design.link.loadings import Loadings
 from esurge_py.design.link.probabilities import design_matrix, feature_values, linked
 from esurge_py.design.link.units import unit_notes
 from esurge_py.design.model import Design
-from esurge_py.design.sentences.names import find_name
 from esurge_py.engine.quadrature import individual_rule
 from esurge_py.errors import InputError, Place, suggestion
 from esurge_py.estimation.inference import Inference, beta_values
 from esurge_py.language.expressions import Expression, Part
+from esurge_py.project.names import find_name
 
 _QUADRATURE_LEVEL = {1: 4, 2: 1, 3: 0}  # by the number of random effects on one animal
 _UNCERTAIN = ("ok", "boundary", "not estimable")

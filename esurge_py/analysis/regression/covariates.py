@@ -10,9 +10,9 @@ from esurge_py.analysis.regression.least_squares import Responses
 from esurge_py.design.arrays import Flags, Floats, Integers
 from esurge_py.design.labels import occasion_labels, time_names
 from esurge_py.design.model import Design
-from esurge_py.design.sentences.names import find_name
 from esurge_py.errors import InputError, Place, some_of, suggestion
 from esurge_py.files.tables import MISSING, Row, Table, parse_number
+from esurge_py.project.names import find_name
 
 # Columns of our own tables that are not covariates.
 _OURS = ("estimate", "se", "lower", "upper", "status", "age_name", "cells", "applies_to", "reachable")
