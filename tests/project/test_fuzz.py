@@ -31,9 +31,9 @@ def damaged(text, rng):
     return "".join(parts if rng.random() < 0.95 else parts[:at])
 
 
-def refusals(text, attempt):
-    rng, refused = random.Random(1), ROUNDS
-    for number in range(ROUNDS):
+def refusals(text, attempt, rounds=ROUNDS):
+    rng, refused = random.Random(1), rounds
+    for number in range(rounds):
         with suppress(InputError):
             attempt(damaged(text, rng), number)
             refused -= 1
@@ -89,4 +89,5 @@ def test_imported_workbooks(load, tmp_path, own):
         names = samples.esurge_sheets([0.1, 0.2], 50, real=[(1, 2)], probability=[(3, 1)])
     rows = [[name, *row] for name, rows in names.items() for row in rows]
     text = "\n".join("|".join("" if cell is None else str(cell) for cell in row) for row in rows)
-    assert 0 < refusals(text, attempt) < ROUNDS
+    rounds = ROUNDS * (5 if own else 1)  # our own definition is JSON, which little damage leaves readable
+    assert 0 < refusals(text, attempt, rounds) < rounds

@@ -113,7 +113,7 @@ def test_average_gives_no_confident_error_for_doubtful_inputs(birds, sites, save
     *others, last = output["averages"].records()
     assert (last["estimate"], last["se"], last["status"]) == (None, None, "not estimable")
     assert {row["status"] for row in others} == {"ok"}
-    assert any("t(6)" in warning for warning in output.warnings)
+    assert any("time 6" in warning for warning in output.warnings)
     light = average(birds, "phi: t(6)", model=["constant", "full"], c_hat=50)["averages"].records()[0]
     assert 0 < light["doubtful_weight"] < 0.01
     alone = Inference(saved(birds, "constant")).betas().value[0]
