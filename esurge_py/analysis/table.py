@@ -17,11 +17,12 @@ def plain(value: Any) -> Any:
     if type(value) in _PLAIN:
         return value
     if isinstance(value, np.ndarray | np.generic):
-        if value.dtype.kind in "biuf" and np.isfinite(value).all():
-            return value.tolist()
+        if value.dtype.kind in "biuf":
+            finite = np.isfinite(value)
+            return (value if finite.all() else np.where(finite, value, np.array(None))).tolist()
         value = value.tolist()
     if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
+        return [item if type(item) in _PLAIN else plain(item) for item in value]
     if isinstance(value, dict):
         return {key: plain(item) for key, item in value.items()}
     return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -66,7 +66,7 @@ def study(
     designs = tuple(
         replace(build_design(spec, example), covariate_means=truth.design.covariate_means) for spec in specs
     )
-    job = StudyJob(truth, tuple(started_from_truth(design, truth) for design in designs), designs, scenario.seed)
+    job = StudyJob(truth, tuple(build_design(started_from_truth(design, truth)) for design in designs), scenario.seed)
     folder = (Path(out) if out else scenario.results_folder) / "study"
     with Runner(folder, options, light_replicates(designs, example)) as runner:
         results = runner.run("Replicates", job, range(1, count + 1), StudyReplicate)

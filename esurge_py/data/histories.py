@@ -65,6 +65,12 @@ class Histories:
         return float((self.counts * np.count_nonzero(self.events > 0, axis=1)).sum())
 
     @cached_property
+    def first_and_last(self) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+        """The occasions of each row's first and last sighting; 0 and -1 if it has none."""
+        seen = self.events > 0
+        return seen.argmax(axis=1), np.where(seen.any(axis=1), self.occasions - seen[:, ::-1].argmax(axis=1), 0) - 1
+
+    @cached_property
     def fingerprint(self) -> str:
         """Equal for the same animals in any order and format. Covariates are left out."""
         rows, counts, classes = self.distinct()

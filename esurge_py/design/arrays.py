@@ -30,8 +30,13 @@ def classify(keys: NDArray) -> tuple[Integers, Integers]:
 def starts_of(sizes: NDArray | list[int]) -> Integers:
     """Where each of consecutive runs starts, and where the last one ends."""
     starts = np.zeros(len(sizes) + 1, dtype=np.int64)
-    np.cumsum(sizes, out=starts[1:])
+    np.add.accumulate(sizes, out=starts[1:], dtype=np.int64)
     return starts
+
+
+def sizes_of(starts: Integers) -> Integers:
+    """The inverse of `starts_of`, in a fraction of the time of `np.diff`."""
+    return starts[1:] - starts[:-1]
 
 
 def ranges(first: Integers, sizes: Integers) -> Integers:

@@ -33,12 +33,18 @@ AGE_KEYWORDS = frozenset({"a", "c", "trueage"})
 
 
 def build_design(spec: ModelSpec, histories: Histories | None = None) -> Design:
-    """The histories give the means of individual covariates, and are checked against the conditioning."""
-    design = remembered_design(pickle.dumps(spec))
+    return with_histories(remembered_design(pickle.dumps(spec)), histories)
+
+
+def with_histories(design: Design, histories: Histories | None) -> Design:
+    """They give the means of individual covariates, and are checked against the conditioning."""
+    spec = design.spec
     means, warnings = _covariate_means(spec, design.features, histories), design.warnings
     if histories is not None:
         check_first_states(design, histories)
         warnings += tuple(conditioning_warnings(spec, histories))
+    if (means, warnings) == (design.covariate_means, design.warnings):
+        return design  # with all that it has worked out about itself
     return dataclasses.replace(design, covariate_means=means, warnings=warnings)
 
 

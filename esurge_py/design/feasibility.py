@@ -14,11 +14,9 @@ _CHUNK = 4_000_000  # matrix entries held at once
 
 def spans(design: Design, histories: Histories, rows: Integers) -> tuple[Integers, Integers, Integers]:
     """For these rows, from 0: the occasion where the model starts, the last sighting, and where it ends."""
-    seen, occasions = histories.events[rows] > 0, histories.occasions
-    any_seen = seen.any(axis=1)
-    first = seen.argmax(axis=1) * (design.spec.conditioning == "first capture")
-    last = np.where(any_seen, occasions - 1 - seen[:, ::-1].argmax(axis=1), 0)
-    return first, last, np.where(histories.removed[rows] & any_seen, last, occasions - 1)
+    first, last = (own[rows] for own in histories.first_and_last)
+    end = np.where(histories.removed[rows] & (last >= 0), last, histories.occasions - 1)
+    return first * (design.spec.conditioning == "first capture"), np.maximum(last, 0), end
 
 
 def check_histories(design: Design, histories: Histories) -> None:

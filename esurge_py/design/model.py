@@ -219,6 +219,8 @@ class Design:
         return sorted({covariate for feature in self.features for covariate in feature.covariates})
 
     def coefficients(self, betas: Floats) -> Floats:
+        if not self.dispersion.any():
+            return np.array(betas, dtype=np.float64)
         coefficients = np.where(self.random, np.square(betas, where=self.random, out=np.zeros(len(betas))), betas)
         own, lowest = self.correlation, self.lowest[self.correlation]
         coefficients[own] = np.arcsin(np.clip((2 * betas[own] - 1 - lowest) / (1 - lowest), -1, 1))

@@ -9,13 +9,13 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numba
 import numpy as np
-from numba.core import event, serialize
+from numba.core import cgutils, event, serialize
 from numba.core.caching import FunctionCache
-from numba.core.runtime import rtsys
+from numba.extending import intrinsic
 
 from esurge_py.errors import OutputError
 from esurge_py.files import atomic
@@ -29,7 +29,7 @@ class _Announcer(event.Listener):
     announced = False
 
     def on_start(self, started: Any) -> None:
-        if not self.announced and started.data["dispatcher"].py_func.__module__.startswith(__package__):
+        if not self.announced and started.data["dispatcher"].py_func.__module__.startswith("esurge_py"):
             self.announced = True
             logging.getLogger("esurge_py").warning("Compiling the engine; this takes some seconds, and only once.")
 
@@ -51,7 +51,6 @@ class _Cache(FunctionCache):
         try:
             checksum, _, code = self._path(sig, target_context.codegen()).read_bytes().partition(b"\n")
             if checksum == self._checksum(code):
-                rtsys.initialize(target_context)
                 return self._impl.rebuild(target_context, pickle.loads(code))
         except Exception:  # whatever is wrong with the file, compiling again mends it
             pass
@@ -96,7 +95,14 @@ def _warn_of_cache(folder: str) -> None:
 
 
 # Sums may be reordered, so that they vectorise. NaN and infinity keep their meaning.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc"}, "no_cfunc_wrapper": True}
+# Nothing compiled may allocate, so it needs no reference counts.
+_OPTIONS = {
+    "nogil": True,
+    "_nrt": False,
+    "error_model": "numpy",
+    "fastmath": {"contract", "reassoc"},
+    "no_cfunc_wrapper": True,
+}
 
 
 def kernel(function: Callable) -> Callable:
@@ -112,16 +118,47 @@ def direct(function: Any, *arguments: Any) -> Callable:
 
     The kernel must only ever be given arguments of the types of these.
     """
-    if not hasattr(function, "overloads"):  # compiling is switched off
-        return function
-    if not function.overloads:
-        function.compile(tuple(map(numba.typeof, arguments)))
-    return next(iter(function.overloads.values())).entry_point
+    return _code(function, arguments).entry
+
+
+def address(function: Any, *arguments: Any) -> int:
+    """Of that code, for `call`."""
+    return _code(function, arguments).address
+
+
+class _Code(NamedTuple):
+    entry: Callable
+    address: int
+
+
+_codes: dict[Callable, _Code] = {}
+
+
+def _code(function: Any, arguments: tuple) -> _Code:
+    if function not in _codes:
+        function.compile(kinds := tuple(map(numba.typeof, arguments)))
+        own = function.overloads[kinds]
+        _codes[function] = _Code(own.entry_point, own.library.get_pointer_to_function(own.fndesc.llvm_func_name))
+    return _codes[function]
+
+
+@intrinsic
+def call(_: Any, place: Any, arguments: Any) -> Any:
+    """Run the kernel at this `address`, which returns an integer or nothing. By name, it would be compiled again."""
+
+    def build(context: Any, builder: Any, _signature: Any, given: Any) -> Any:
+        convention, kinds = context.call_conv, tuple(arguments)
+        function = builder.inttoptr(given[0], convention.get_function_type(numba.int64, kinds).as_pointer())
+        return convention.call_function(builder, function, numba.int64, kinds, cgutils.unpack_tuple(builder, given[1]))[
+            1
+        ]
+
+    return numba.int64(place, arguments), build
 
 
 def subroutine(function: Callable) -> Callable:
-    """A compiled function that only kernels call. It may not allocate, and so needs no reference counts."""
-    return numba.njit(function, no_cpython_wrapper=True, _nrt=False, **_OPTIONS)
+    """A compiled function that only kernels call."""
+    return numba.njit(function, no_cpython_wrapper=True, **_OPTIONS)
 
 
 def uniform(value: Any) -> Any:

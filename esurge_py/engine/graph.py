@@ -6,19 +6,19 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from esurge_py.data.histories import Histories
-from esurge_py.design.arrays import Flags, Floats, Integers, Matches, ranges, starts_of
+from esurge_py.design.arrays import Flags, Floats, Integers, Matches, ranges, sizes_of, starts_of
 from esurge_py.design.feasibility import spans
 from esurge_py.design.link.probabilities import feature_values
 from esurge_py.design.model import Design, Links
 from esurge_py.engine import tables
 from esurge_py.engine.lanes import WIDTH
-from esurge_py.engine.matrices import Matrices, build_matrices
+from esurge_py.engine.matrices import Matrices, build_matrices, build_program
 from esurge_py.engine.moves import Moves
 from esurge_py.engine.quadrature import Rule
 from esurge_py.engine.records import Records
 from esurge_py.engine.sharing import FACTS, NO_MATRIX, ROOT, Threads, thread
 from esurge_py.engine.strata import Strata
-from esurge_py.engine.tables import Array, Graphs, table
+from esurge_py.engine.tables import Array, Graphs, Program, table
 
 _GRAPH_ROWS = 60_000  # vector rows times packs in one graph: with lanes and derivatives, about a processor's cache
 _WORTH_SPLITTING = 1.5  # graphs that are split share less, and may have this many times the nodes
@@ -27,7 +27,7 @@ _TERMS_AT_ONCE = 50_000
 # What a node, a unit and a slot cost, in units of one entry of an operator.
 _NODE_COST, _UNIT_COST, _SLOT_COST = 6, 12, 20
 _LONGEST_KEPT_TAPE = 20_000
-_latest: WeakKeyDictionary[Links, tuple[tuple, Matrices, Moves]] = WeakKeyDictionary()
+_latest: WeakKeyDictionary[Links, tuple[tuple, Matrices, Moves, Program]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,8 +54,11 @@ class Plan:
 
     def outputs(self, member: Integers, point: Integers) -> tuple[Integers, Integers]:
         """The outputs that add up to log P(member | point), for some such pairs, and how many each pair has."""
-        first, (pack, lane) = self.piece_start[member], np.divmod(point, self.capacity)
+        first = self.piece_start[member]
         sizes = self.piece_start[member + 1] - first
+        if self.width == 1:  # and so each member has one point
+            return self.pieces[ranges(first, sizes)], sizes
+        pack, lane = np.divmod(point, self.capacity)
         further = np.repeat(pack * self.stride[member] * self.width + lane, sizes)
         return self.pieces[ranges(first, sizes)] * self.width + further, sizes
 
@@ -84,7 +87,7 @@ class Planner:
         used = np.zeros(len(design.spec.events) + 1, dtype=bool)
         used[self._events] = True  # "not visited" is -1, and so the last
         used[0] |= design.spec.conditioning == "seen once"
-        self.matrices, self.moves = _matrices_and_moves(design, cohorts, used)
+        self.matrices, self.moves, self.program = _without_histories(design, cohorts, used)
         self.node_features = feature_values(design, np.ones(len(design.covariate_means)), rule.nodes)
         self.integrated = design.individual_axes > 0
         self.packs = -(-len(rule.weights) // WIDTH)
@@ -96,12 +99,14 @@ class Planner:
         threads, graph_of = self._threads(strata)
         sizes = self._sizes(threads)
         vector = starts_of(sizes + 1)[:-1]  # graphs run one after the other, so they reuse the rows after the root's
-        vector[ROOT + 1 :] += moves.states + 1 - np.repeat(vector[threads.node_start[:-1]], np.diff(threads.node_start))
+        vector[ROOT + 1 :] += (
+            moves.states + 1 - np.repeat(vector[threads.node_start[:-1]], sizes_of(threads.node_start))
+        )
         graphs, values, costs = _graphs(design, self.matrices, moves, threads, vector, sizes)
 
         stratum = np.zeros(graph_of[-1] + 1, dtype=np.int64)
         stratum[graph_of] = np.repeat(np.arange(len(strata.sizes)), strata.sizes)
-        packs, units = -(-strata.point_counts // capacity), np.diff(threads.unit_start)
+        packs, units = -(-strata.point_counts // capacity), sizes_of(threads.unit_start)
         graph = np.repeat(np.arange(len(stratum)), packs[stratum])
         output, points = starts_of(units[graph]), ranges(starts_of(packs)[stratum], packs[stratum])
         shift = output[starts_of(packs[stratum])[:-1]] - threads.unit_start[:-1]
@@ -117,7 +122,7 @@ class Planner:
             values=values,
             vector_rows=int((vector + sizes).max()) + 1,
             output_rows=int(output[-1]),
-            pieces=threads.pieces + np.repeat(shift[graph_of], np.diff(piece_start)),
+            pieces=threads.pieces + np.repeat(shift[graph_of], sizes_of(piece_start)),
             piece_start=piece_start,
             stride=units[graph_of],
         )
@@ -134,11 +139,11 @@ class Planner:
         threads = self._threaded(strata, stratum)
         if threads.node_start[-1] * (self.moves.states + 1) * self.packs < _GRAPH_ROWS:
             return threads, stratum
-        parts = np.diff(starts_of(self._sizes(threads) + 1)[threads.node_start]) * self.packs // _GRAPH_ROWS + 1
+        parts = sizes_of(starts_of(self._sizes(threads) + 1)[threads.node_start]) * self.packs // _GRAPH_ROWS + 1
         lengths = starts_of((self._facts["last"] - self._facts["first"] + 1)[strata.history])
         bounds = lengths[starts_of(strata.sizes)]
         while parts.max() > 1:
-            part = (lengths[:-1] - bounds[stratum]) * parts[stratum] // np.diff(bounds)[stratum]
+            part = (lengths[:-1] - bounds[stratum]) * parts[stratum] // sizes_of(bounds)[stratum]
             graph = np.unique(starts_of(parts)[stratum] + part, return_inverse=True)[1]
             split = self._threaded(strata, graph)
             # Under quadrature, memory leaves no choice.
@@ -159,20 +164,22 @@ class Planner:
         return thread(events, facts, self.matrices, self.moves)
 
 
-def _matrices_and_moves(design: Design, cohorts: Flags, used_events: Flags) -> tuple[Matrices, Moves]:
+def _without_histories(design: Design, cohorts: Flags, used_events: Flags) -> tuple[Matrices, Moves, Program]:
     """A study fits the same small designs to many data sets, so those of each one's latest data are kept."""
-    key = design.steps, cohorts.tobytes(), used_events.tobytes()
+    key = design.steps, design.terms, design.features, cohorts.tobytes(), used_events.tobytes()
     if (latest := _latest.get(design.links)) and latest[0] == key:
         return latest[1:]
     matrices = build_matrices(design, cohorts)
-    moves = Moves(matrices, used_events)
+    parts = matrices, Moves(matrices, used_events), build_program(design, matrices)
     if len(matrices.tape) <= _LONGEST_KEPT_TAPE:
-        _latest[design.links] = key, matrices, moves
-    return matrices, moves
+        _latest[design.links] = key, *parts
+    return parts
 
 
 def _point_features(design: Design, strata: Strata, packs: Integers, capacity: int, width: int) -> Floats:
     """Spare lanes repeat a stratum's last point."""
+    if width == 1:
+        return np.ones((len(packs) + 1, 1, 1))
     stratum = np.repeat(np.arange(len(packs)), packs)
     point = capacity * ranges(0 * packs, packs)[:, None] + np.arange(width) % capacity
     point = starts_of(strata.point_counts)[stratum, None] + np.minimum(point, strata.point_counts[stratum, None] - 1)
@@ -192,7 +199,7 @@ def _graphs(
     used, move = np.unique(move, return_inverse=True)
     dense, entries = zip(*(moves.entries(own, _LEAST_DENSE) for own in used.tolist()), strict=True)
     bounds = starts_of([own.shape[1] for own in entries])
-    first, entry_counts = bounds[move], np.diff(bounds)[move]
+    first, entry_counts = bounds[move], sizes_of(bounds)[move]
     value = matrices.value_start[-1] + starts_of(entry_counts)
     source, target, in_transition, in_event = np.hstack(entries)
 
@@ -235,10 +242,10 @@ def _graphs(
         ),
         members=members + 1,
     )
-    each = _SLOT_COST * np.diff(design.links.start), np.diff(matrices.tape_start), entry_counts
-    costs = np.diff(starts_of(entry_counts[operator] + _NODE_COST)[node_start]) + _UNIT_COST * np.diff(unit_start)
+    each = _SLOT_COST * sizes_of(design.links.start), sizes_of(matrices.tape_start), entry_counts
+    costs = sizes_of(starts_of(entry_counts[operator] + _NODE_COST)[node_start]) + _UNIT_COST * sizes_of(unit_start)
     for cost, own, start in zip(each, lists, starts, strict=True):
-        costs += np.diff(starts_of(cost[own])[start])
+        costs += sizes_of(starts_of(cost[own])[start])
     return graphs, int(value[-1]), costs.astype(np.float64)
 
 
@@ -262,7 +269,7 @@ def _schedule(
     varies = np.zeros(len(terms.offset), dtype=bool)
     varies[terms.predictor[by_covariate[terms.feature]]] = True
     row_varies = np.logical_or.reduceat(varies[links.predictor], links.start[:-1])
-    owner = np.repeat(np.arange(count), 2 * np.diff(matrices.tape_start))[is_slot]
+    owner = np.repeat(np.arange(count), 2 * sizes_of(matrices.tape_start))[is_slot]
     owner, row = np.divmod(np.unique(owner * row_count + links.row[operands[is_slot]]), row_count)
     matrix_varies = np.zeros(count + 1, dtype=bool)  # the extra one is NO_MATRIX
     matrix_varies[owner[row_varies[row]]] = True
@@ -271,7 +278,7 @@ def _schedule(
     def distinct(graph: Integers, item: Integers, item_varies: Flags) -> tuple[Integers, Integers]:
         return np.divmod(np.unique((graph * len(item_varies) + item)[item_varies[item]]), len(item_varies))
 
-    operators = distinct(np.repeat(np.arange(shared), np.diff(node_start)), operator[ROOT + 1 :], operator_varies)
+    operators = distinct(np.repeat(np.arange(shared), sizes_of(node_start)), operator[ROOT + 1 :], operator_varies)
     products = distinct(np.repeat(operators[0], 2), factors[operators[1]].ravel(), matrix_varies)
     use, part = Matches(products[1], owner[row_varies[row]]).pairs()
     own = distinct(products[0][use], row[row_varies[row]][part], row_varies), products, operators

@@ -13,7 +13,7 @@ import numba
 import numpy as np
 
 from esurge_py.engine.compiling import kernel, subroutine
-from esurge_py.engine.lanes import any_lane, lane_min, lane_sum, rows, where
+from esurge_py.engine.lanes import any_lane, from_row, lane_min, lane_sum, rows, short_loop, where
 from esurge_py.engine.tables import Array, Graphs, Program, Request, Work
 
 # A vector whose sum falls below 2**-256 is multiplied by 2**256, and counts that in its first row.
@@ -180,77 +180,102 @@ def _matrices_back(program: Program, graphs: Graphs, work: Work, graph: int, pac
 def _nodes(graphs: Graphs, work: Work, graph: int, pack: int) -> None:
     """vector = operator @ parent's vector, on the possible states only."""
     values, x = rows(work.values, pack), rows(work.vectors, pack)
-    for number in range(graphs.starts[graph].node, graphs.starts[graph + 1].node):
-        node, size = graphs.nodes[np.uintp(number)], 0.0
-        own, parent, operator, dense = node.vector + 1, node.parent + 1, node.operator, node.dense
+    nodes, entries = graphs.nodes[graphs.starts[graph].node : graphs.starts[graph + 1].node], graphs.entries
+    for number in range(len(nodes)):
+        node, size = nodes[number], 0.0
+        own, parent, operator = (
+            from_row(x, node.vector + 1),
+            from_row(x, node.parent + 1),
+            from_row(values, node.operator),
+        )
+        dense = node.dense
         if dense:
             for state in range(node.states):
-                first, total = operator + node.entry + state * dense, 0.0
+                factors, total = from_row(operator, node.entry + state * dense), 0.0
                 for k in range(dense):
-                    total += values[first + k] * x[parent + k]
-                x[own + state] = total
+                    total += factors[k] * parent[k]
+                own[state], size = total, size + math.fabs(total)
         else:  # one loop, since a loop per state would be too short
             for state in range(node.states):
-                x[own + state] = 0.0
+                short_loop()
+                own[state] = 0.0
             for k in range(node.entry, node.end):
-                entry = graphs.entries[np.uintp(k)]
-                x[own + entry.target] += values[operator + k] * x[parent + entry.source]
-        for state in range(node.states):
-            size += math.fabs(x[own + state])
-        x[node.vector] = x[node.parent]
-        if any_lane(size < _SMALL):
-            x[node.vector] += where(size < _SMALL, 1.0, 0.0)
+                short_loop()
+                entry = entries[np.uintp(k)]
+                term = operator[k] * parent[entry.source]
+                own[entry.target] += term
+                size += term
+        own[-1] = parent[-1]
+        if any_lane(math.fabs(size) < _SMALL):
+            small = math.fabs(size) < _SMALL
+            own[-1] += where(small, 1.0, 0.0)
             for state in range(node.states):
-                x[own + state] *= where(size < _SMALL, _LARGE, 1.0)
+                short_loop()
+                own[state] *= where(small, _LARGE, 1.0)
 
 
 @subroutine
 def _nodes_back(graphs: Graphs, work: Work, graph: int, pack: int) -> None:
     values, x = rows(work.values, pack), rows(work.vectors, pack)
     d_values, d_x = rows(work.d_values, pack), rows(work.d_vectors, pack)
-    for number in range(graphs.starts[graph + 1].node - 1, graphs.starts[graph].node - 1, -1):
-        node = graphs.nodes[np.uintp(number)]
-        own, parent, operator, dense = node.vector + 1, node.parent + 1, node.operator, node.dense
+    nodes, entries = graphs.nodes[graphs.starts[graph].node : graphs.starts[graph + 1].node], graphs.entries
+    for number in range(len(nodes) - 1, -1, -1):
+        node = nodes[np.uintp(number)]
+        d_own, parent, d_parent = (
+            from_row(d_x, node.vector + 1),
+            from_row(x, node.parent + 1),
+            from_row(d_x, node.parent + 1),
+        )
+        operator, d_operator = from_row(values, node.operator), from_row(d_values, node.operator)
         for state in range(node.states):
-            if any_lane(d_x[own + state] != 0.0):
+            if any_lane(d_own[state] != 0.0):
                 break
         else:  # as for most nodes, when few records have a weight
             continue
-        if any_lane(x[node.vector] != x[node.parent]):
+        rescaled = x[node.vector] != parent[-1]
+        if any_lane(rescaled):
             for state in range(node.states):
-                d_x[own + state] *= where(x[node.vector] != x[node.parent], _LARGE, 1.0)
+                short_loop()
+                d_own[state] *= where(rescaled, _LARGE, 1.0)
+        dense = node.dense
         if dense:  # one store per loop, so that each is vectorised
             for state in range(node.states):
-                first, d_total = operator + node.entry + state * dense, d_x[own + state]
+                first, d_total = node.entry + state * dense, d_own[state]
                 for k in range(dense):
-                    d_x[parent + k] += d_total * values[first + k]
+                    d_parent[k] += d_total * operator[first + k]
                 for k in range(dense):
-                    d_values[first + k] += d_total * x[parent + k]
+                    d_operator[first + k] += d_total * parent[k]
         else:
             for k in range(node.entry, node.end):
-                entry = graphs.entries[np.uintp(k)]
-                source, d_total = parent + entry.source, d_x[own + entry.target]
-                d_x[source] += d_total * values[operator + k]
-                d_values[operator + k] += d_total * x[source]
+                short_loop()
+                entry = entries[np.uintp(k)]
+                source, d_total = entry.source, d_own[entry.target]
+                d_parent[source] += d_total * operator[k]
+                d_operator[k] += d_total * parent[source]
         for state in range(node.states):
-            d_x[own + state] = 0.0
+            short_loop()
+            d_own[state] = 0.0
 
 
 @subroutine
 def _probability(x: Any, members: Array, unit: Any) -> float:
     """A unit's probability, still rescaled."""
-    total = 0.0
+    head, tail, first, total = from_row(x, unit.head + 1), from_row(x, unit.tail), unit.member, 0.0
     for k in range(unit.states):
-        total += x[unit.head + 1 + k] * x[unit.tail + members[np.uintp(unit.member + k)]]
+        short_loop()
+        total += head[k] * tail[members[np.uintp(first + k)]]
     return total
 
 
 @subroutine
 def _probability_back(x: Any, d_x: Any, members: Array, unit: Any, d_total: float) -> None:
+    head, tail, first = from_row(x, unit.head + 1), from_row(x, unit.tail), unit.member
+    d_head, d_tail = from_row(d_x, unit.head + 1), from_row(d_x, unit.tail)
     for k in range(unit.states):
-        head, tail = unit.head + 1 + k, unit.tail + members[np.uintp(unit.member + k)]
-        d_x[head] += d_total * x[tail]
-        d_x[tail] += d_total * x[head]
+        short_loop()
+        state = members[np.uintp(first + k)]
+        d_head[k] += d_total * tail[state]
+        d_tail[state] += d_total * head[k]
 
 
 @subroutine

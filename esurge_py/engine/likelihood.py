@@ -1,7 +1,8 @@
 """The log-likelihood of one model on one data set.
 
 Integrals nest. A sweep integrates each animal's own effects, `named_clusters` those that it shares with its cluster,
-and `clusters` or `laplace` those of groups and times. Correlations are undone before any of them sees the design.
+and `clusters`, `group_grid` or `laplace` those of groups and times. Correlations are undone before any of them sees the
+design.
 """
 
 import copy
@@ -17,15 +18,16 @@ from esurge_py.design.model import Design
 from esurge_py.engine import laplace
 from esurge_py.engine.clusters import ClusterIntegral, Levels
 from esurge_py.engine.graph import Plan, Planner
+from esurge_py.engine.group_grid import GridIntegral, Grids
 from esurge_py.engine.interpolation import Interpolation
 from esurge_py.engine.named_clusters import ClusterSweeper, lane_count
-from esurge_py.engine.quadrature import individual_nodes, individual_rule, model_rule
+from esurge_py.engine.quadrature import FINEST_LEVEL, individual_nodes, individual_rule, model_rule
 from esurge_py.engine.records import Records
 from esurge_py.engine.scores import mixed_scores
 from esurge_py.engine.strata import Strata
 from esurge_py.engine.sweeper import Sweeper
+from esurge_py.engine.tables import BoundSweep
 
-_FINEST_LEVEL = 8
 _MOST_LANE_VALUES = 60_000_000  # in the matrices and operators, which is about 1 GB with their derivatives
 _KEPT_SWEEPERS = 3  # for the latest sizes of box, between which a descent goes to and fro
 
@@ -44,6 +46,7 @@ class Likelihood:
         if design.covariates_used and not design.cluster_axes:
             interpolation = Interpolation(self._linear, histories, self.records, level)
             self._interpolation = interpolation if interpolation.pays else None
+        self._grids = Grids(self._linear, histories, level) if Grids.suit(design) else None
         self._sweepers: dict[tuple[int, ...], Sweeper] = {}
         self._latest: list | None = None
 
@@ -87,6 +90,13 @@ class Likelihood:
         """That of the exact sweep."""
         return self._exact.plan
 
+    @property
+    def bound(self) -> BoundSweep | None:
+        """The sweep for compiled code, if it is small and nothing else is needed for a value and its gradient."""
+        design = self.design
+        plain = len(design.features) == 1 and not (design.group_levels or design.cluster_axes or design.correlated)
+        return self._by_animal.bound if plain else None
+
     def _sweeper(self, linear: Floats) -> Sweeper | ClusterSweeper:
         """The cheapest that is accurate at these coefficients."""
         if not self._interpolation:
@@ -100,6 +110,8 @@ class Likelihood:
     def _levels(self, sweeper: Sweeper | ClusterSweeper) -> Levels:
         if self.design.by_laplace or isinstance(sweeper, ClusterSweeper):
             return laplace.Laplace(self.design, sweeper)
+        if self._grids:
+            return GridIntegral(self.design, sweeper, self.level, self._grids)
         return ClusterIntegral(self.design, sweeper, self.level)
 
     def value(self, coefficients: Floats) -> float:
@@ -192,7 +204,7 @@ class Likelihood:
         """The same at the next level of accuracy, if there is one that fits in memory."""
         design, level = self.design, self.level + 1
         if (
-            level > _FINEST_LEVEL
+            level > FINEST_LEVEL
             or individual_nodes(design.individual_axes, level) * self.plan.values > _MOST_LANE_VALUES
         ):
             return None

@@ -9,6 +9,8 @@ from esurge_py import limits
 from esurge_py.design.arrays import Flags, Floats, Integers, Matches, classify, starts_of
 from esurge_py.design.intervals import PLAIN_SQUARINGS, SQUARINGS
 from esurge_py.design.model import Design, StepDesign
+from esurge_py.engine import tables
+from esurge_py.engine.tables import Program, table
 from esurge_py.project.spec import BLOCKS, Block
 
 _CONSTANTS = np.array([1.0, 0.5, -1.0])
@@ -68,6 +70,22 @@ def build_matrices(design: Design, cohorts: Flags) -> Matrices:
         blocks[block] = BlockMatrices(entry, matrix_of)
     value_start = one + len(_CONSTANTS) + starts_of(value_sizes)
     return Matrices(blocks, one, _CONSTANTS, value_start, starts_of(tape_sizes), np.concatenate(tapes))
+
+
+def build_program(design: Design, matrices: Matrices) -> Program:
+    """The tables with which the sweep goes from coefficients to these matrices."""
+    terms, links, (out, left, right) = design.terms, design.links, matrices.tape.T
+    slope = terms.predictor * len(design.features) + terms.feature
+    by_row = {name: np.append(getattr(links, name), 0) for name in ("stay", "rate", "mass", "power")}
+    return Program(
+        terms=table(tables.TERM, slope=slope, coefficient=terms.coefficient, value=terms.value),
+        offsets=terms.offset.copy(),
+        link_rows=table(tables.LINK_ROW, slot=links.start, **by_row),
+        slots=table(tables.SLOT, predictor=links.predictor, fixed=links.fixed),
+        identity=design.spec.link == "identity",
+        matrices=table(tables.MATRIX, value=matrices.value_start, product=matrices.tape_start),
+        tape=table(tables.PRODUCT, out=out, left=left, right=right),
+    )
 
 
 def _contexts(step: StepDesign, cohorts: Flags) -> tuple[Integers, Integers, Integers]:

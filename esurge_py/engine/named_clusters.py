@@ -8,7 +8,7 @@ adds up those of its animals and integrates. A second, weighted by the clusters'
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,6 +27,17 @@ _VALUES_AT_ONCE = 30_000  # clusters times nodes; they stay in the processor's c
 _NEGLIGIBLE_LOG = -200.0  # exponentials that underflow are slow
 _FEW_THREADS = 4  # they pay even where the sweep is small, since the integrals take longer
 _CLUSTERS_PER_SCORE = 3  # with fewer, their number would limit the rank
+
+
+class Resolution(NamedTuple):
+    """What a rule on one axis must keep within: the share of a cluster's integral at any node, and at either end."""
+
+    largest_share: float
+    end_share: float
+
+
+class UnresolvedError(Exception):
+    pass
 
 
 class ClusterSweeper:
@@ -59,7 +70,7 @@ class ClusterSweeper:
         self._parts = [slice(start, start + size) for start in range(0, len(examples), size)]
         self._uses = [(own := self._animals[part] @ self._units, own.T.tocsr()) for part in self._parts]
 
-    def _integrals(self, logs: Floats) -> Iterator[tuple[Floats, Floats]]:
+    def _integrals(self, logs: Floats, resolution: Resolution | None = None) -> Iterator[tuple[Floats, Floats]]:
         """For each part of the kinds of cluster: their log-likelihoods, and each node's share of those."""
         for uses, _ in self._uses:
             shares = uses @ logs
@@ -70,6 +81,10 @@ class ClusterSweeper:
                 np.exp(np.maximum(shares, _NEGLIGIBLE_LOG, out=shares), out=shares)
             total = shares.sum(axis=1)
             shares *= 1 / total[:, None]
+            if resolution and not (
+                total.min() * resolution.largest_share >= 1 and shares[:, [0, -1]].max() <= resolution.end_share
+            ):
+                raise UnresolvedError
             yield top + np.log(total), shares
 
     def _logs(self, point: Floats) -> Floats:
@@ -81,10 +96,12 @@ class ClusterSweeper:
         spread[self._outputs] = weights * (logs > -np.inf)
         return self._sweeper.lane_gradients(point, spread, self._sweeper.parts).sum(axis=(0, 2))
 
-    def sums(self, point: Floats, totals: bool = True, gradient: bool = True) -> Sums:
+    def sums(
+        self, point: Floats, totals: bool = True, gradient: bool = True, resolution: Resolution | None = None
+    ) -> Sums:
         logs, total = self._logs(point), np.zeros(1)
-        weights = np.zeros(logs.shape)
-        for part, (_, used), (values, shares) in zip(self._parts, self._uses, self._integrals(logs), strict=True):
+        weights, integrals = np.zeros(logs.shape), self._integrals(logs, resolution)
+        for part, (_, used), (values, shares) in zip(self._parts, self._uses, integrals, strict=True):
             total += self._counts[part] @ values
             if gradient:
                 weights += used @ (shares * self._counts[part, None])
@@ -96,7 +113,11 @@ class ClusterSweeper:
 
     def contributions(self, point: Floats) -> Floats:
         """The log-likelihood of all the clusters of each kind."""
-        return self._counts * np.concatenate([values for values, _ in self._integrals(self._logs(point))])
+        return self._counts * self.kind_logs(point)
+
+    def kind_logs(self, point: Floats, resolution: Resolution | None = None) -> Floats:
+        """The log-likelihood of one cluster of each kind."""
+        return np.concatenate([values for values, _ in self._integrals(self._logs(point), resolution)])
 
     def posteriors(self, point: Floats) -> Floats:
         """(kinds of cluster, nodes): the probability of each node, given the cluster's histories."""

@@ -1,5 +1,6 @@
 """Rules for integrating over standard normal deviates, in levels of rising accuracy."""
 
+import math
 from functools import cache
 from typing import NamedTuple
 
@@ -8,7 +9,8 @@ import numpy as np
 from esurge_py.design.arrays import Floats
 from esurge_py.design.model import Design
 
-PLAIN = 0
+PLAIN, FINEST_LEVEL = 0, 8
+REFINEMENT = 1.5  # from one level to the next
 
 
 class Rule(NamedTuple):
@@ -22,15 +24,19 @@ def _grid(points: Floats, dimensions: int) -> Floats:
     return np.stack(np.meshgrid(*[points] * dimensions, indexing="ij"), axis=-1).reshape(-1, dimensions)
 
 
-def _spacing(level: int) -> tuple[float, int]:
-    """The distance between nodes, and their number on an axis. It is even, so that level 1 just fills its lanes."""
-    step = 0.8 / 1.5**level
-    return step, 2 * int(np.ceil((5.5 + 0.5 * level) / step + 0.5))
+def spacing(level: int) -> float:
+    """The distance between evenly spaced nodes."""
+    return 0.8 / REFINEMENT**level
+
+
+def _count(level: int) -> int:
+    """Their number on an axis. It is even, so that level 1 just fills its lanes."""
+    return 2 * math.ceil((5.5 + 0.5 * level) / spacing(level) + 0.5)
 
 
 def individual_nodes(dimensions: int, level: int) -> int:
     """At most this many nodes, known without making them."""
-    return _spacing(level)[1] ** dimensions
+    return _count(level) ** dimensions
 
 
 def individual_rule(dimensions: int, level: int) -> Rule:
@@ -39,7 +45,7 @@ def individual_rule(dimensions: int, level: int) -> Rule:
     A history's probability is a narrow bump that may lie anywhere in the deviate's range. The trapezoid
     rule's error on it falls exponentially with the number of nodes, and Gauss-Hermite's more slowly.
     """
-    step, count = _spacing(level)
+    step, count = spacing(level), _count(level)
     nodes = _grid(step * (np.arange(count) - (count - 1) / 2), dimensions)
     squares = np.square(nodes).sum(axis=1)
     inside = squares <= (step * count / 2) ** 2

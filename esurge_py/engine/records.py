@@ -26,6 +26,7 @@ class Records:
             return cls(rows, np.arange(len(rows)), rows, counts, classes)
         clusters = [histories.clusters[design.cluster_column].codes] if design.cluster_axes else []
         keys = np.column_stack([classes, histories.covariates[:, design.covariates_used], *clusters])
-        _, first, record_of = np.unique(keys, axis=0, return_index=True, return_inverse=True)
-        record_of = record_of.ravel()
+        order = np.lexsort(keys.T[::-1])  # several times quicker than np.unique of rows
+        is_new, record_of = np.append(True, (keys[order[1:]] != keys[order[:-1]]).any(axis=1)), np.empty_like(order)
+        first, record_of[order] = order[is_new], np.cumsum(is_new) - 1
         return cls(rows, classes[first], first, np.bincount(record_of, histories.counts).astype(np.float64), record_of)

@@ -2,19 +2,18 @@
 
 import math
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import NamedTuple
 
 import numpy as np
 
 from esurge_py.design.arrays import Floats
-from esurge_py.engine import tables
-from esurge_py.engine.compiling import direct, uniform
+from esurge_py.engine.compiling import address, direct, uniform
 from esurge_py.engine.graph import Planner
 from esurge_py.engine.kernels import sweep_lanes, sweep_one_lane, sweep_quadrature
 from esurge_py.engine.lanes import WIDTH
 from esurge_py.engine.strata import Strata
-from esurge_py.engine.tables import Array, Program, Request, Work, table
+from esurge_py.engine.tables import Array, BoundSweep, Request, Work
 from esurge_py.engine.threads import in_order
 
 # Costs are in entries of an operator, each about a nanosecond per sweep.
@@ -39,15 +38,17 @@ class Sweeper:
     def __init__(self, planner: Planner, strata: Strata) -> None:
         self._planner, self.plan = planner, planner.plan(strata)
         self.weights = self.plan.weights(strata.term_member, strata.term_point, strata.term_weight)
-        self._program, self.clusters = _program(planner), int(planner.design.cluster_of.max()) + 1
-        self._idle: dict[int, list[tuple[Callable, Work]]] = {1: [], WIDTH: []}
+        self._program, self.clusters = planner.program, int(planner.design.cluster_of.max()) + 1
+        self._idle: dict[tuple[int, ...], list[tuple[Callable, Work]]] = {(): [], (WIDTH,): []}
         self._whole = {1: np.ones((1, self.clusters)), WIDTH: np.ones((1, self.clusters, WIDTH))}
         # The parts depend on the plan alone, and are added up in order.
         spent = np.append(0, np.cumsum(self.plan.block_costs))
         self.cost = spent[-1] + self.plan.shared_cost
-        parts = np.clip(spent[-1] / max(_WORTH_A_THREAD, _SHARED_SHARE * self.plan.shared_cost), 1, _MOST_PARTS)
-        part = (spent[:-1] + spent[1:]) / 2 * 2 ** int(math.log2(parts)) // (spent[-1] + 1)
-        self.parts = np.split(self.plan.blocks, np.flatnonzero(np.diff(part)) + 1)
+        parts = min(spent[-1] / max(_WORTH_A_THREAD, _SHARED_SHARE * self.plan.shared_cost), _MOST_PARTS)
+        self.parts = [self.plan.blocks]
+        if parts >= 2:
+            part = (spent[:-1] + spent[1:]) / 2 * 2 ** int(math.log2(parts)) // (spent[-1] + 1)
+            self.parts = np.split(self.plan.blocks, np.flatnonzero(np.diff(part)) + 1)
 
     def _bytes(self, width: int) -> int:
         return 16 * width * self._planner.packs * (self.plan.values + self.plan.vector_rows)
@@ -62,6 +63,16 @@ class Sweeper:
         """How many threads pay, and have room, for sweeps of this many points."""
         width = max(width, self.plan.width)
         return _MOST_BYTES // self._bytes(width) if self.cost * math.sqrt(width) >= _WORTH_A_THREAD else 1
+
+    @cached_property
+    def bound(self) -> BoundSweep | None:
+        """For a total and a gradient, if the sweep is so small that a call from Python would add much to it."""
+        if self.plan.width > 1 or self.clusters > 1 or self.cost > _WORTH_A_THREAD:
+            return None
+        point = np.zeros(len(self._planner.design.betas))
+        request = self._request(self.plan.blocks, 1, point, self.weights, None, True, True)
+        arguments = self._program, self.plan.graphs, self._work(()), request
+        return BoundSweep(address(sweep_one_lane, *arguments), *arguments)
 
     def sums(self, point: Floats, totals: bool = True, gradient: bool = True, shares: Floats | None = None) -> Sums:
         """`shares` (clusters,) weigh each cluster's part of the gradient."""
@@ -81,24 +92,27 @@ class Sweeper:
         self, points: Floats, totals: bool = True, gradient: bool = True, shares: Floats | None = None
     ) -> Sums:
         """At each row of `points`, with the same row of `shares`."""
-        batch = self.batch if len(points) > 2 else 1
-
-        def run(first: int) -> Sums:
-            if batch == 1:
-                sums = self.sums(points[first], totals, gradient, None if shares is None else shares[first])
-                return Sums(sums.totals[:, None], sums.gradient[:, None])
-            own = np.minimum(np.arange(first, first + batch), len(points) - 1)
-            own_shares = None if shares is None else shares[own].T
-            return self._sweep(self.plan.blocks, batch, points[own].T, self._lane_weights, own_shares, totals, gradient)
-
-        # A sweep with parts of its own is divided among the threads by those, and so answers Ctrl-C sooner.
-        most = 1 if batch == 1 and len(self.parts) == _MOST_PARTS else self.threads(batch)
-        results = in_order(run, range(0, len(points), batch), most)
-        return Sums(*(np.concatenate(own, axis=1).T[: len(points)] for own in zip(*results, strict=True)))
+        count = len(points)
+        if self.batch == 1 or count <= 2:
+            # A sweep with parts of its own is divided among the threads by those, and so answers Ctrl-C sooner.
+            most = 1 if len(self.parts) == _MOST_PARTS else self.threads()
+            each = list(zip(points, [None] * count if shares is None else shares, strict=True))
+            results = in_order(lambda own: self.sums(own[0], totals, gradient, own[1]), each, most)
+            return Sums(*map(np.array, zip(*results, strict=True)))
+        lanes = np.minimum(np.arange(count + -count % WIDTH), count - 1).reshape(-1, 1, WIDTH)
+        coefficients, nothing = points[lanes].swapaxes(2, 3).copy(), _NOTHING[WIDTH]
+        by_lane = [self._whole[WIDTH]] * len(lanes) if shares is None else shares[lanes].swapaxes(2, 3).copy()
+        sums = [np.zeros((len(lanes), 1, size, WIDTH)) for size in (self.clusters * totals, points.shape[1] * gradient)]
+        requests = [
+            Request(self.plan.blocks, own, self._lane_weights, share, nothing, total, slope, nothing)
+            for own, share, total, slope in zip(coefficients, by_lane, *sums, strict=True)
+        ]
+        in_order(self._run, requests, self.threads(WIDTH))
+        return Sums(*(own.swapaxes(2, 3).reshape(lanes.size, own.shape[2])[:count] for own in sums))
 
     @cached_property
     def _lane_weights(self) -> Floats:
-        return np.repeat(self.weights, WIDTH)
+        return np.repeat(self.weights, WIDTH).reshape(1, -1, WIDTH)
 
     def reweighted_gradients(self, point: Floats, count: int, weights: Callable[[range], Floats]) -> Floats:
         """(count, coefficients): the gradient under other weights, which are (outputs, numbers) for some numbers."""
@@ -137,7 +151,7 @@ class Sweeper:
             self._sweep(blocks, width, point, self.weights, None, False, True, row_counts=counts)
             return counts.sum(axis=1)
 
-        return np.sum(in_order(run, self.parts, self.threads()), axis=0)
+        return reduce(np.add, in_order(run, self.parts, self.threads()))
 
     def _sweep(
         self,
@@ -154,8 +168,36 @@ class Sweeper:
 
         `results` are further ones of a `Request`, to be filled.
         """
+        request = self._request(blocks, width, point, weights, shares, totals, gradient)
+        if results:
+            shape = 1, -1, *request.weights.shape[2:]
+            request = request._replace(**{name: own.reshape(shape) for name, own in results.items()})
+        self._run(request)
+        return Sums(request.totals[0], request.gradient[0])
+
+    def _run(self, request: Request) -> None:
+        idle = self._idle[lanes := request.weights.shape[2:]]
+        try:
+            sweep, work = idle.pop()
+        except IndexError:
+            sweep = sweep_quadrature if self._planner.integrated else sweep_lanes if lanes else sweep_one_lane
+            work = self._work(lanes)
+            sweep = direct(sweep, self._program, self.plan.graphs, work, request)
+        sweep(self._program, self.plan.graphs, work, request)
+        idle.append((sweep, work))
+
+    def _request(
+        self,
+        blocks: Array,
+        width: int,
+        point: Floats,
+        weights: Floats,
+        shares: Floats | None,
+        totals: bool,
+        gradient: bool,
+    ) -> Request:
         lanes, nothing = () if width == 1 else (width,), _NOTHING[width]
-        request = Request(
+        return Request(
             blocks,
             _filled(point, lanes),
             weights.reshape(1, -1, *lanes),
@@ -165,17 +207,6 @@ class Sweeper:
             np.zeros((1, len(point), *lanes)) if gradient else nothing,
             nothing,
         )
-        if results:
-            request = request._replace(**{name: own.reshape(1, -1, *lanes) for name, own in results.items()})
-        try:
-            sweep, work = self._idle[width].pop()
-        except IndexError:
-            sweep = sweep_quadrature if self._planner.integrated else sweep_lanes if lanes else sweep_one_lane
-            work = self._work(lanes)
-            sweep = direct(sweep, self._program, self.plan.graphs, work, request)
-        sweep(self._program, self.plan.graphs, work, request)
-        self._idle[width].append((sweep, work))
-        return Sums(request.totals[0], request.gradient[0])
 
     def _work(self, lanes: tuple[int, ...]) -> Work:
         planner, plan, design = self._planner, self.plan, self._planner.design
@@ -222,19 +253,3 @@ def _aligned(*shape: int) -> Floats:
     memory = np.zeros(size + WIDTH)
     first = -memory.__array_interface__["data"][0] // memory.itemsize % WIDTH
     return memory[first : first + size].reshape(shape)
-
-
-def _program(planner: Planner) -> Program:
-    design, matrices = planner.design, planner.matrices
-    terms, links, (out, left, right) = design.terms, design.links, matrices.tape.T
-    slope = terms.predictor * len(design.features) + terms.feature
-    by_row = {name: np.append(getattr(links, name), 0) for name in ("stay", "rate", "mass", "power")}
-    return Program(
-        terms=table(tables.TERM, slope=slope, coefficient=terms.coefficient, value=terms.value),
-        offsets=uniform(terms.offset),
-        link_rows=table(tables.LINK_ROW, slot=links.start, **by_row),
-        slots=table(tables.SLOT, predictor=links.predictor, fixed=links.fixed),
-        identity=design.spec.link == "identity",
-        matrices=table(tables.MATRIX, value=matrices.value_start, product=matrices.tape_start),
-        tape=table(tables.PRODUCT, out=out, left=left, right=right),
-    )

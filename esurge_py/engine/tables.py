@@ -109,3 +109,13 @@ class Request(NamedTuple):
     totals: Array  # (1, clusters): the sums of weights * logs
     gradient: Array  # (1, coefficients)
     row_counts: Array  # (1, link rows): the expected number of uses of each, if `gradient` is computed too
+
+
+class BoundSweep(NamedTuple):
+    """The one-lane sweep with its arguments, for other compiled code to `call`."""
+
+    address: int
+    program: Program
+    graphs: Graphs
+    work: Work
+    request: Request

@@ -14,17 +14,25 @@ from esurge_py.estimation.objective import Objective, Point
 
 _UNMOVED = 1e-2  # a move on the link scale, per unit step, that counts as none
 _LEAST_GAIN = 1e-5
+_ON_ITS_WAY, _ARRIVED = math.log(1e-5), math.log(1e-13)  # to zero, when a descent has ended and when it is polished
 
 
 class Vanishing(NamedTuple):
     """A probability near zero, and how to raise it."""
 
+    place: int  # among `animal_probabilities`, flattened
     log: float
     gradient: Floats  # of its logarithm, by the coefficients
     direction: Floats  # in the position; raises its logarithm by 1
 
     def raised(self, position: Floats, probability: float) -> Floats:
         return position + self.direction * (math.log(probability) - self.log)
+
+
+def animal_probabilities(objective: Objective, position: Floats, animals: Floats) -> Floats:
+    """(animals, slots), over a typical interval."""
+    design, coefficients = objective.likelihood.design, objective.coefficients(position)
+    return np.array([typical_probabilities(design, coefficients, features) for features in animals])
 
 
 class Boundary:
@@ -37,10 +45,11 @@ class Boundary:
     def __init__(self, objective: Objective, point: Point, animals: Floats) -> None:
         self._objective, self._point, self._animals = objective, point, animals
         self._design, self._coefficients = objective.likelihood.design, objective.coefficients(point.position)
-        values = np.array([typical_probabilities(self._design, self._coefficients, row) for row in animals])
-        self._distinct = self._design.links.open & (np.diff(values, axis=0, prepend=-1) != 0)
+        values = animal_probabilities(objective, point.position, animals)
+        self._distinct = self._design.links.open & np.vstack([values[0] >= 0, values[1:] != values[:-1]])
         values = values[self._distinct]
-        tiny = np.flatnonzero(values < NEAR_BOUNDARY)
+        self._is_tiny = values < NEAR_BOUNDARY
+        tiny = np.flatnonzero(self._is_tiny)
         self._tiny = tiny[np.argsort(-values[tiny], kind="stable")]
         self._logs = np.log(np.maximum(values[self._tiny], 1e-300))
 
@@ -52,7 +61,7 @@ class Boundary:
     @cached_property
     def _interior(self) -> tuple[Floats, Floats]:
         """The eigenvalues and eigenvectors of the squared moves of the probabilities that do not vanish."""
-        return np.linalg.eigh(_gram(np.delete(self._jacobian, self._tiny, axis=0) @ self._objective.basis))
+        return np.linalg.eigh(_gram(self._jacobian[~self._is_tiny] @ self._objective.basis))
 
     def _outward(self, axes: Floats) -> tuple[Floats, Floats]:
         """The combinations of these axes that move some vanishing probability, and the rest."""
@@ -83,11 +92,12 @@ class Boundary:
             return
         gradients, tried = self._jacobian[self._tiny], np.zeros((0, axes.shape[1]))
         slopes = gradients @ (self._objective.basis @ axes)
-        for log, gradient, slope in zip(self._logs.tolist(), gradients, slopes, strict=True):
+        places = np.flatnonzero(self._distinct)[self._tiny].tolist()
+        for place, log, gradient, slope in zip(places, self._logs.tolist(), gradients, slopes, strict=True):
             size = np.linalg.norm(slope)
             if size > _UNMOVED and not (tried @ slope > 0.999 * size).any():
                 tried = np.vstack([tried, slope / size])
-                yield Vanishing(log, gradient, axes @ slope / size**2)
+                yield Vanishing(place, log, gradient, axes @ slope / size**2)
 
     def lower(self) -> Point | None:
         """A lower point, found by raising one vanishing probability, if there is one.
@@ -108,6 +118,20 @@ class Boundary:
                 if reached < lowest:
                     best, lowest = position, reached
         return None if best is None else self._objective.at(best, point.iterations + 1)
+
+    def farther(self) -> Point:
+        """The point with the probabilities that are on their way to zero taken there, if that is no worse.
+
+        A descent would halve them once an iteration.
+        """
+        falls = np.where(self._logs < _ON_ITS_WAY, np.minimum(_ARRIVED - self._logs, 0), 0)
+        if not (falls.any() and len(self._point.position) and math.isfinite(self._point.value)):
+            return self._point
+        squares, directions = self._interior
+        axes = directions[:, squares < _UNMOVED**2]
+        shift = axes @ np.linalg.lstsq(self._jacobian[self._tiny] @ (self._objective.basis @ axes), falls, _UNMOVED)[0]
+        reached = self._objective.at(self._point.position + shift, self._point.iterations)
+        return reached._replace(learnt=self._point.learnt) if reached.value < self._point.value else self._point
 
 
 def _gram(matrix: Floats) -> Floats:

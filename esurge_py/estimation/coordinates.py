@@ -41,7 +41,8 @@ class Coordinates:
     rounding: float  # the relative error that cancellation between betas leaves in a predictor
 
     @classmethod
-    def of(cls, design: Design, histories: Histories) -> "Coordinates":
+    def of(cls, design: Design, histories: Histories | None) -> "Coordinates":
+        """The histories are needed only for individual covariates."""
         free, links = design.free, design.links
         used = np.unique(links.predictor[links.open])
         size = len(design.terms.offset) * len(design.betas) * len(design.features)
@@ -87,12 +88,10 @@ class Coordinates:
         """A random displacement that moves each step's predictors by about `spread`."""
         position = spread * random.normal(size=len(self)) / self.reach
         position[self.design.correlation[self.design.free]] *= _CORRELATION_SPREAD
-        for step in np.unique(self.step):
-            own = (self.step == step) & ~self.random
-            moved = self.moves[:, own] @ position[own]
-            if moved.any():  # additive terms pile up
-                position[own] *= min(1, 1.5 * spread / np.sqrt(np.mean(moved[moved != 0] ** 2)))
-        return position
+        by_step = (self.step[:, None] == np.arange(len(self.design.steps))) & ~self.random[:, None]
+        moved = self.moves @ (position[:, None] * by_step)
+        sizes = np.sqrt(np.square(moved).sum(axis=0) / np.maximum((moved != 0).sum(axis=0), 1))
+        return position / np.maximum(1, by_step @ sizes / (1.5 * spread))  # additive terms pile up
 
     def _moves_to(self, logits: Floats) -> Floats:
         """The moves that give these logits over a typical interval. Only per-unit-time steps and rates bend them."""
@@ -142,21 +141,21 @@ def sample_animals(design: Design, histories: Histories) -> Floats:
     return np.unique(feature_values(design, histories.covariates[chosen]), axis=0)
 
 
-def _feature_root(design: Design, histories: Histories) -> Floats:
+def _feature_root(design: Design, histories: Histories | None) -> Floats:
     """Rows whose cross-product is the mean cross-product of the animals' features, random effects aside."""
-    if not design.covariates_used:
+    if not (histories and design.covariates_used):
         return np.eye(1, len(design.features))
     weights = np.sqrt(histories.counts / histories.individuals)[:, None]
     root = _triangle(weights * feature_values(design, histories.covariates))
     return root * np.sign(root[0, 0])  # the first row is then the mean animal
 
 
-def _largest_terms(design: Design, histories: Histories, units: Floats) -> Floats:
+def _largest_terms(design: Design, histories: Histories | None, units: Floats) -> Floats:
     """Per SD, the typical size of what it multiplies; 1 for the other betas."""
     largest = np.zeros(len(design.betas))
     if design.random.any():
-        terms = design.terms
-        features = feature_values(design, histories.covariates, np.ones(design.axes))
+        terms, covariates = design.terms, histories.covariates if histories else np.ones((1, 0))
+        features = feature_values(design, covariates, np.ones(design.axes))
         size = np.abs(terms.value) * np.sqrt(np.mean(features**2, axis=0))[terms.feature] / units[terms.predictor]
         np.maximum.at(largest, design.beta_of_term, size)
     return np.where(design.random & (largest > 0), largest, 1)

@@ -25,6 +25,7 @@ class Shape(NamedTuple):
     null: Floats  # the other flat directions
     null_errors: Floats  # the standard error along each of those
     saddle: bool
+    boundary: Boundary | None  # if any direction is flat, under the logit link
 
 
 def local_shape(problem: Problem, outcome: Outcome, lacking: int = 0) -> Shape:
@@ -39,9 +40,8 @@ def local_shape(problem: Problem, outcome: Outcome, lacking: int = 0) -> Shape:
     least = max(FLAT, 3 * objective.hessian_noise * eigenvalues.max(initial=0))
     flat = eigenvalues < least
     flat[np.argsort(np.abs(eigenvalues))[: max(0, lacking - len(hessian) + len(eigenvalues))]] = True
-    outward, null = axes[:, :0], axes[:, flat]
-    if null.size and not problem.is_constrained:
-        outward, null = Boundary(objective, point, problem.animals).split(null)
+    boundary = Boundary(objective, point, problem.animals) if flat.any() and not problem.is_constrained else None
+    outward, null = boundary.split(axes[:, flat]) if boundary else (axes[:, :0], axes[:, flat])
     slight, turn = np.linalg.eigh(null.T @ hessian @ null)
     return Shape(
         hessian=hessian,
@@ -50,6 +50,7 @@ def local_shape(problem: Problem, outcome: Outcome, lacking: int = 0) -> Shape:
         null=null @ turn,
         null_errors=1 / np.sqrt(np.clip(np.abs(slight), _FLATTEST, least)),
         saddle=bool((eigenvalues < -100 * least).any()),
+        boundary=boundary,
     )
 
 

@@ -41,7 +41,10 @@ class Descent:
             point = pulled._minimise(pulled.objective.at(position, iterations), _UNDER_RIDGE)
             position, iterations = point.position, point.iterations
         point = self._minimise(self.objective.at(position, iterations), COMPARABLE)
-        while point.iterations < self.budget and (inside := Boundary(self.objective, point, self.animals).lower()):
+        while point.iterations < self.budget:
+            boundary = Boundary(self.objective, point, self.animals)
+            if not (inside := boundary.lower()):
+                return boundary.farther()
             point = self._minimise(inside, COMPARABLE)
         return point
 

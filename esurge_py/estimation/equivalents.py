@@ -6,6 +6,7 @@ raised, and the rest fitted again, which is the first step of its profile.
 """
 
 import math
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import product
@@ -14,18 +15,19 @@ import numpy as np
 
 from esurge_py.design.arrays import Flags, Floats
 from esurge_py.design.link.units import typical_probabilities
-from esurge_py.estimation.boundaries import Boundary, Vanishing
+from esurge_py.estimation.boundaries import Boundary, Vanishing, animal_probabilities
 from esurge_py.estimation.constrained import Region, descend_within
 from esurge_py.estimation.curvature import Shape
 from esurge_py.estimation.descent import POLISHED
 from esurge_py.estimation.inference import DIFFERENT, NEAR_BOUNDARY
-from esurge_py.estimation.objective import Penalty, Point
+from esurge_py.estimation.objective import Linear, Penalty, Point
 from esurge_py.estimation.problem import Outcome, Problem
 from esurge_py.estimation.quasi_newton import minimise
 
 _NO_COST = 2e-6  # raising a true boundary estimate to 0.01 costs 1e-4 or more, even where the slope there is zero
 _RAISED = (0.01, 0.05, 0.3)
 _ITERATIONS = 200
+_FURTHER_TRIALS = 40  # all are tried from one point; further points are taken up only until there have been this many
 _WEIGHT = 1e3  # of the penalty that holds a logarithm
 _FLAT_ERROR = 1e3  # the standard error assumed along a flat direction, in predicting what a descent can gain
 _EMPTY = 30.0  # a logit that leaves no animal in a state
@@ -41,7 +43,7 @@ def equivalent_points(problem: Problem, outcome: Outcome, shape: Shape) -> list[
     found = list(trials.along_null_space(walks))
     if problem.is_constrained:
         return found + list(trials.off_the_edges())
-    return [*found, *trials.off_the_boundary(found[0] if found else outcome.point), *trials.with_a_state_emptied()]
+    return [*found, *trials.off_the_boundary([*found, outcome.point]), *trials.with_a_state_emptied()]
 
 
 class _Trials:
@@ -50,6 +52,7 @@ class _Trials:
         self._objective = problem.objective(outcome.level)
         self._ceiling = outcome.point.value + _NO_COST + self._objective.noise(outcome.point.value)
         self._flat = np.hstack([shape.outward, shape.null])
+        self._highest = np.zeros(1)  # of each of `animal_probabilities`, over the points so far
 
     def _settled(self, position: Floats, penalty: Penalty | None = None) -> Point | None:
         """The nearby minimum under a penalty, if it has the fit's deviance."""
@@ -61,7 +64,8 @@ class _Trials:
             point = descend_within(objective, position, _ITERATIONS)
         else:
             point = minimise(objective, hessian, objective.at(position), _ITERATIONS, POLISHED, target=self._ceiling)
-        point = self._objective.at(point.position) if penalty else point
+        if penalty and point.value - penalty(objective.coefficients(point.position))[0] <= self._ceiling:
+            point = self._objective.at(point.position)
         return point if point.value <= self._ceiling else None
 
     def along_null_space(self, walks: int) -> Iterator[Point]:
@@ -87,24 +91,41 @@ class _Trials:
             if farthest:
                 yield farthest
 
-    def off_the_boundary(self, base: Point) -> Iterator[Point]:
-        """First those that rise with nothing else moving, since their being at 0 can hide what frees the others."""
-        vanishing, position = self._vanishing(base), base.position
+    def off_the_boundary(self, bases: list[Point]) -> Iterator[Point]:
+        """From these points and from each new one: a probability may be free to rise at only some of them."""
+        if not self._shape.boundary:
+            return
+        waiting, trials = deque(map(self._noted, bases)), 0
+        while waiting and trials < _FURTHER_TRIALS:
+            base = waiting.popleft()
+            vanishing = self._vanishing(base)
+            if risen := self._risen_alone(base, vanishing):
+                yield self._noted(risen)
+                waiting.appendleft(base)
+                base, vanishing = risen, self._vanishing(risen)
+            trials += len(vanishing) + 1
+            for found in vanishing:
+                if not self._has_risen(found) and self._may_rise(found, base) and (point := self._raised(found, base)):
+                    waiting.append(self._noted(point))
+                    yield point
+
+    def _noted(self, point: Point) -> Point:
+        reached = animal_probabilities(self._objective, point.position, self._problem.animals).ravel()
+        self._highest = np.maximum(self._highest, reached)
+        return point
+
+    def _has_risen(self, found: Vanishing) -> bool:
+        return bool(self._highest[found.place] > 2 * DIFFERENT)
+
+    def _risen_alone(self, base: Point, vanishing: list[Vanishing]) -> Point | None:
+        """With all those raised that need nothing else to move, if there are any."""
+        position = base.position
         for found in vanishing:
             log = found.log + float(found.gradient @ (self._objective.basis @ (position - base.position)))
             raised = found._replace(log=log).raised(position, _RAISED[-1])
             if self._objective.value(raised) <= self._ceiling:
                 position = raised
-        if position is not base.position:
-            yield (base := self._objective.at(position))
-            vanishing = self._vanishing(base)
-        shifts = np.zeros((len(self._objective.basis), 1))
-        for found in vanishing:
-            if found.log + (found.gradient @ shifts).max() > math.log(2 * DIFFERENT):
-                continue  # it rose along with an earlier one
-            if self._may_rise(found, base) and (point := self._raised(found, base)):
-                shifts = np.column_stack([shifts, self._objective.basis @ (point.position - base.position)])
-                yield point
+        return None if position is base.position else self._objective.at(position)
 
     def with_a_state_emptied(self) -> Iterator[Point]:
         """A probability that is free can be taken to 0, as a mixture's proportion can when its classes are equal.
@@ -136,11 +157,10 @@ class _Trials:
                 yield point
 
     def _vanishing(self, point: Point) -> list[Vanishing]:
-        return (
-            list(Boundary(self._objective, point, self._problem.animals).vanishing(self._flat))
-            if self._flat.size
-            else []
-        )
+        """Those that no point so far has raised."""
+        known = self._shape.boundary if point is self._point else None
+        boundary = known or Boundary(self._objective, point, self._problem.animals)
+        return [found for found in boundary.vanishing(self._flat) if not self._has_risen(found)]
 
     def _may_rise(self, found: Vanishing, base: Point) -> bool:
         """False if the Hessian shows that fitting the rest again could win back little of the cost."""
@@ -163,7 +183,7 @@ class _Trials:
 
 
 def _holding(gradient: Floats, origin: Floats, change: float, weight: float) -> Penalty:
-    return Penalty(lambda coefficients: (float(gradient @ (coefficients - origin)), gradient), change, weight)
+    return Penalty(Linear(gradient, origin), change, weight)
 
 
 def free_directions(problem: Problem, outcome: Outcome, equivalents: list[Point]) -> Floats:

@@ -13,7 +13,7 @@ from esurge_py.data.histories import Histories
 from esurge_py.design.arrays import Floats
 from esurge_py.design.betas.starting_values import starting_coefficients, starting_from
 from esurge_py.design.betas.transfer import transfer
-from esurge_py.design.build import build_design
+from esurge_py.design.build import build_design, with_histories
 from esurge_py.design.feasibility import check_histories
 from esurge_py.design.link.probabilities import probabilities
 from esurge_py.design.model import Design
@@ -56,10 +56,22 @@ def fit_model(
 
     `progress` is called in this process: at each iteration, or as each start ends if they run elsewhere.
     """
+    return fit_and_infer(build_design(spec), histories, start_from, mapper, progress).fit
+
+
+def fit_and_infer(
+    design: Design,
+    histories: Histories,
+    start_from: Fit | None = None,
+    mapper: starts.Mapper = map,
+    progress: starts.Report | None = None,
+) -> Inference:
+    """The same from a design made without data. The fit comes with the estimates that its warnings needed."""
     with single_threaded():
-        design = build_design(spec, histories)
-        fit = _fit(Problem(_started_from(design, start_from) if start_from else design, histories), mapper, progress)
-    return msgspec.structs.replace(fit, started_from=start_from.deviance if start_from else None)
+        design = with_histories(design, histories)
+        problem = Problem(_started_from(design, start_from) if start_from else design, histories)
+        inference = _fit(problem, mapper, progress)
+    return inference.amended(started_from=start_from.deviance if start_from else None)
 
 
 class _Found(NamedTuple):
@@ -70,7 +82,7 @@ class _Found(NamedTuple):
     hessian_seconds: float = 0.0
 
 
-def _fit(problem: Problem, mapper: starts.Mapper, report: starts.Report | None) -> Fit:
+def _fit(problem: Problem, mapper: starts.Mapper, report: starts.Report | None) -> Inference:
     design, coordinates, began = problem.design, problem.coordinates, time.perf_counter()
     start = starting_coefficients(design)
     if design.spec.options.max_iterations == 0:
@@ -122,7 +134,7 @@ def _fit(problem: Problem, mapper: starts.Mapper, report: starts.Report | None) 
     )
     equals = [other for other in outcomes if other.deviance < outcome.deviance + starts.EQUAL_DEVIANCE]
     notes = twin_notes(inference, [coordinates.coefficients(other.point.position) for other in equals])
-    return msgspec.structs.replace(fit, warnings=warnings, notes=(*design.notes, *notes))
+    return inference.amended(warnings=warnings, notes=(*design.notes, *notes))
 
 
 def _search(problem: Problem, first: Floats, mapper: starts.Mapper, report: starts.Report | None) -> _Found:

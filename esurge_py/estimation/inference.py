@@ -1,10 +1,12 @@
 """Estimates with their errors, intervals and status, from a fit. No data and no compiled code are needed."""
 
+import copy
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from itertools import product
 
+import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
@@ -76,6 +78,12 @@ class Inference:
         self.fit, self.c_hat = fit, c_hat or fit.c_hat
         self.design = design or replace(build_design(fit.spec), covariate_means=fit.covariate_means)
         self.coefficients = self.design.coefficients(np.array(fit.betas))
+
+    def amended(self, **remarks: object) -> "Inference":
+        """With other values for fields of the fit on which no estimate depends, such as its warnings."""
+        other = copy.copy(self)
+        other.fit = msgspec.structs.replace(self.fit, **remarks)
+        return other
 
     def _curvature(self) -> Curvature:
         if self.fit.curvature is None:

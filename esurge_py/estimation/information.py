@@ -8,10 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from esurge_py.data.histories import Histories
 from esurge_py.design.arrays import Floats, Integers
 from esurge_py.design.link.units import typical_probabilities
-from esurge_py.design.model import Design
 from esurge_py.estimation.coordinates import Coordinates
 from esurge_py.estimation.objective import Objective
 
@@ -29,8 +27,9 @@ class _Block(NamedTuple):
 
 
 class Information:
-    def __init__(self, design: Design, histories: Histories, coordinates: Coordinates) -> None:
-        self._design, self._coordinates, self._sightings = design, coordinates, histories.sightings
+    def __init__(self, coordinates: Coordinates) -> None:
+        self._design = design = coordinates.design
+        self._coordinates = coordinates
         self._levels = np.bincount(design.level_table[0], minlength=len(design.betas))[design.free]
         links = design.links
         slots = np.flatnonzero(links.open)
@@ -54,7 +53,7 @@ class Information:
         counts = np.abs(objective.likelihood.row_counts(coefficients))
         counts[~np.isfinite(counts)] = 0
         for rows in self._timed_rows:  # the engine counts these by the unit of time, so a fair share has to do
-            counts[rows] = self._sightings / len(rows)
+            counts[rows] = objective.likelihood.histories.sightings / len(rows)
         return counts
 
     def spectra(self, objective: Objective, position: Floats) -> list[tuple[Integers, Floats, Floats]]:

@@ -3,12 +3,16 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from esurge_py.design.arrays import Floats
+from esurge_py.engine.compiling import uniform
 from esurge_py.engine.likelihood import Likelihood
+from esurge_py.engine.tables import BoundSweep
+from esurge_py.estimation.iterations import SweptObjective
 
 Measure = Callable[[Floats], tuple[float, Floats]]  # a function of the coefficients, with its gradient
 
@@ -32,6 +36,17 @@ class Point(NamedTuple):
     @property
     def steepness(self) -> float:
         return largest(self.gradient)
+
+
+@dataclass(frozen=True, eq=False)
+class Linear:
+    """A `Measure`: the change of a linear function since these coefficients."""
+
+    gradient: Floats
+    origin: Floats
+
+    def __call__(self, coefficients: Floats) -> tuple[float, Floats]:
+        return float(self.gradient @ (coefficients - self.origin)), self.gradient
 
 
 class Penalty(NamedTuple):
@@ -81,6 +96,18 @@ class Objective:
             value, gradient = value + self.ridge * float(position @ position) / 2, gradient + self.ridge * position
         return Point(position, value, gradient, iterations)
 
+    @cached_property
+    def swept(self) -> tuple[SweptObjective, BoundSweep] | None:
+        """The same for compiled code, where that is possible and pays."""
+        sweep, penalty = self.likelihood.bound, self.penalty
+        if not sweep or (penalty and not isinstance(penalty.measure, Linear)):
+            return None
+        held, level, weight = np.zeros(len(self.reach)), 0.0, 0.0
+        if penalty:
+            reached, slope = penalty.measure(self.origin)
+            held, level, weight = slope @ self.basis, float(penalty.value - reached), float(penalty.weight)
+        return SweptObjective(uniform(self.origin), uniform(self.basis), float(self.ridge), held, level, weight), sweep
+
     def noise(self, value: float) -> float:
         """A change in the value that may be numerical error alone."""
         design = self.likelihood.design
@@ -107,7 +134,8 @@ class Objective:
     def _gradients(self, position: Floats, shifts: Floats) -> Floats:
         """At the position plus each row of `shifts`."""
         coefficients, moves = self.coefficients(position), shifts @ self.basis.T
-        gradients = -np.nan_to_num(self.likelihood.gradients(coefficients, moves), posinf=0, neginf=0)
+        gradients = -self.likelihood.gradients(coefficients, moves)
+        gradients[~np.isfinite(gradients)] = 0
         if self.penalty:
             gradients += [self.penalty(row)[1] for row in coefficients + moves]
         return gradients @ self.basis + self.ridge * shifts

@@ -1,7 +1,7 @@
 """One model on one data set, and a local search that refines the quadrature as it goes."""
 
 from dataclasses import replace
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,6 +22,7 @@ from esurge_py.estimation.quasi_newton import Observer
 QUADRATURE_TOLERANCE = 1e-3  # on the deviance, with the errors of all records added up without their signs
 _FIRST_LEVEL = 1
 _ITERATIONS = 10_000
+_SMALL_DESIGN = 100_000  # predictors times betas
 
 
 class Outcome(NamedTuple):
@@ -45,9 +46,21 @@ def single_threaded() -> Any:
     return _thread_pools().limit(limits=1)
 
 
+@lru_cache(maxsize=16)
+def _coordinates(design: Design) -> Coordinates:
+    """These two are kept for small designs without individual covariates, which a study fits to many data sets."""
+    return Coordinates.of(design, None)
+
+
+@lru_cache(maxsize=16)
+def _information(design: Design) -> Information:
+    return Information(_coordinates(design))
+
+
 class Problem:
     def __init__(self, design: Design, histories: Histories) -> None:
         self.design, self.histories = design, histories
+        self._kept = not design.covariates_used and len(design.terms.offset) * len(design.betas) <= _SMALL_DESIGN
         self._levels: dict[int, Likelihood | None] = {}
 
     def __reduce__(self) -> tuple[type, tuple[Design, Histories]]:
@@ -55,7 +68,7 @@ class Problem:
 
     @cached_property
     def coordinates(self) -> Coordinates:
-        return Coordinates.of(self.design, self.histories)
+        return _coordinates(self.design) if self._kept else Coordinates.of(self.design, self.histories)
 
     @cached_property
     def animals(self) -> Floats:
@@ -63,7 +76,7 @@ class Problem:
 
     @cached_property
     def _information(self) -> Information:
-        return Information(self.design, self.histories, self.coordinates)
+        return _information(self.design) if self._kept else Information(self.coordinates)
 
     @property
     def is_constrained(self) -> bool:

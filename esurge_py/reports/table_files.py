@@ -2,7 +2,9 @@
 
 import csv
 import io
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cache
+from itertools import chain
 from pathlib import Path
 
 from esurge_py import limits
@@ -20,10 +22,14 @@ def csv_bytes(table: Table) -> bytes:
     """R reads TRUE and empty cells as they are meant. Excel needs a byte-order mark for anything but ASCII."""
 
     def cell(value: object) -> object:
-        return str(value).upper() if isinstance(value, bool) else csv_text(value) if isinstance(value, str) else value
+        return str(value).upper() if isinstance(value, bool) else as_text(value) if isinstance(value, str) else value
 
-    text = io.StringIO()
-    csv.writer(text).writerows(map(cell, row) for row in (table.columns, *table.rows))
+    def column(values: Sequence[object]) -> Iterable[object]:
+        return values if {int, float, type(None)}.issuperset(map(type, values)) else map(cell, values)
+
+    text, as_text = io.StringIO(), cache(csv_text)
+    rows = zip(*map(column, zip(*table.rows, strict=True)), strict=True)
+    csv.writer(text).writerows(chain([map(cell, table.columns)], rows))
     return text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig")
 
 

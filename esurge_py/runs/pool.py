@@ -3,12 +3,14 @@
 import logging
 import multiprocessing
 import os
+import pickle
 import signal
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, ProcessPoolExecutor, wait
 from contextlib import suppress
+from functools import lru_cache
 from typing import Any
 
 from esurge_py.engine.threads import set_threads
@@ -36,9 +38,13 @@ def _start_worker(lifeline: Any, announced: Any, started: Any) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-def _work(function: Callable[[Task], Result], task: Task, threads: int) -> Result | EsurgeError:
+# A worker keeps one copy of the function for all its tasks, and so all that this has worked out about its models.
+_unpickled = lru_cache(maxsize=1)(pickle.loads)
+
+
+def _work(function: bytes, task: Any, threads: int) -> Any:
     set_threads(threads)
-    return attempt(function, task)
+    return attempt(_unpickled(function), task)
 
 
 class ProcessExecutor:
@@ -55,7 +61,7 @@ class ProcessExecutor:
         self._shared = self._lifeline, self._context.Lock(), self._started
         self._pools: list[ProcessPoolExecutor | None] = [None] * workers
 
-    def _submit(self, worker: int, function: Callable, task: Any, threads: int) -> Future:
+    def _submit(self, worker: int, function: bytes, task: Any, threads: int) -> Future:
         pool = self._pools[worker] or ProcessPoolExecutor(1, self._context, _start_worker, self._shared)
         self._pools[worker] = pool
         try:
@@ -71,13 +77,13 @@ class ProcessExecutor:
     ) -> Iterator[tuple[int, Result | EsurgeError]]:
         waiting = deque((index, 1) for index in range(len(tasks)))
         threads = min(len(self._pools), usable_cores()) // max(1, len(tasks))  # cores that no task would use
-        idle = deque(range(len(self._pools)))
+        idle, pickled = deque(range(len(self._pools))), pickle.dumps(function)
         running: dict[Future, tuple[int, int, int]] = {}
         finished: list[tuple[int, Result | EsurgeError]] = []
         while waiting or running or finished:
             while waiting and idle:
                 worker, (index, tries) = idle.popleft(), waiting.popleft()
-                running[self._submit(worker, function, tasks[index], threads)] = worker, index, tries
+                running[self._submit(worker, pickled, tasks[index], threads)] = worker, index, tries
             yield from finished  # only now, so that no worker waits while the caller writes files
             finished = []
             # With no timeout, Windows would not deliver Ctrl-C.

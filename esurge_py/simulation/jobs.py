@@ -9,6 +9,7 @@ from esurge_py.analysis.frequencies import history_frequencies
 from esurge_py.analysis.multimodel.importance import importance_values
 from esurge_py.data.histories import Histories
 from esurge_py.design.arrays import Integers
+from esurge_py.design.build import build_design
 from esurge_py.design.model import Design
 from esurge_py.design.parameters import reduced_cells
 from esurge_py.errors import EsurgeError
@@ -23,10 +24,10 @@ from esurge_py.simulation.truth import Truth, replicate_random
 
 
 def _refit(
-    spec: ModelSpec, design: Design, histories: Histories, parent: Fit | None = None
+    design: Design, means: tuple[float, ...], histories: Histories, parent: Fit | None = None
 ) -> tuple[Refit, Fit | None]:
-    """Probabilities are taken at the design's individual covariates, so that replicates estimate the same thing."""
-    from esurge_py.estimation.fitting import fit_model
+    """Probabilities are taken at these means of the individual covariates, so that replicates estimate one thing."""
+    from esurge_py.estimation.fitting import fit_and_infer
 
     deviances: list[float] = []
 
@@ -36,8 +37,10 @@ def _refit(
         return outcomes
 
     try:
-        fit = fit_model(spec, histories, parent, recording)
-        inference = Inference(fit, design=design)
+        inference = fit_and_infer(design, histories, parent, recording)
+        fit = inference.fit
+        if design.covariates_used:
+            inference = Inference(fit, design=replace(design, covariate_means=means))
         parameters = inference.reported.take(reduced_cells(design).slot)
     except (EsurgeError, ArithmeticError, ValueError) as error:  # any other may pass, so it is not to be saved
         known = isinstance(error, EsurgeError)
@@ -59,23 +62,22 @@ def _refit(
 @dataclass(frozen=True)
 class StudyJob:
     truth: Truth
-    specs: tuple[ModelSpec, ...]
-    designs: tuple[Design, ...]
+    designs: tuple[Design, ...]  # made without data
     seed: int
 
     def __call__(self, replicate: int) -> StudyReplicate:
         histories = self.truth.replicate(self.seed, replicate)
         done: dict[str, tuple[Refit, Fit | None]] = {}
-        models = list(zip(self.specs, self.designs, strict=True))
+        means, models = self.truth.design.covariate_means, [(design.spec, design) for design in self.designs]
         while waiting := [(spec, design) for spec, design in models if spec.name not in done]:
             for spec, design in waiting:
                 if not isinstance(spec.start, str):
-                    done[spec.name] = _refit(spec, design, histories)
+                    done[spec.name] = _refit(design, means, histories)
                 elif spec.start in done:
                     parent, failure = done[spec.start][1], Refit(error=f"it starts from '{spec.start}', which failed")
-                    done[spec.name] = _refit(spec, design, histories, parent) if parent else (failure, None)
-        fits = [fit for spec in self.specs if (fit := done[spec.name][1])]
-        refits = tuple(done[spec.name][0] for spec in self.specs)
+                    done[spec.name] = _refit(design, means, histories, parent) if parent else (failure, None)
+        fits = [fit for spec, _ in models if (fit := done[spec.name][1])]
+        refits = tuple(done[spec.name][0] for spec, _ in models)
         if len(fits) < len(refits):
             return StudyReplicate(refits)
         by_qaicc = importance_values(fits, "qaicc") if any(fit.qaicc() is not None for fit in fits) else {}
@@ -89,7 +91,8 @@ class ParametricJob:
     seed: int
 
     def __call__(self, replicate: int) -> Refit:
-        return _refit(self.spec, self.truth.design, self.truth.replicate(self.seed, replicate))[0]
+        histories = self.truth.replicate(self.seed, replicate)
+        return _refit(build_design(self.spec), self.truth.design.covariate_means, histories)[0]
 
 
 @dataclass(frozen=True)
@@ -101,14 +104,15 @@ class ResamplingJob:
 
     def __call__(self, replicate: int) -> Refit:
         random, histories = replicate_random(self.seed, replicate), self.histories
-        if self.design.cluster_axes:
-            return _refit(self.spec, self.design, resampled_clusters(histories, self.design.cluster_column, random))[0]
+        design, means = build_design(self.spec), self.design.covariate_means
+        if design.cluster_axes:
+            return _refit(design, means, resampled_clusters(histories, design.cluster_column, random))[0]
         counts: Integers = np.zeros(len(histories.counts), dtype=np.int64)
         for group in np.unique(histories.groups):
             own = histories.counts[rows := np.flatnonzero(histories.groups == group)]
             counts[rows] = random.multinomial(int(own.sum()), own / own.sum())
         resampled = replace(histories, counts=counts.astype(np.float64)).take(np.flatnonzero(counts))
-        return _refit(self.spec, self.design, resampled)[0]
+        return _refit(design, means, resampled)[0]
 
 
 @dataclass(frozen=True)
@@ -123,6 +127,6 @@ class DevianceJob:
         random = replicate_random(self.seed, task[0])
         truth = self.truth.overdispersed(task[1], random)
         histories = truth.simulate(random)
-        refit, fit = _refit(self.spec, truth.design, histories)
+        refit, fit = _refit(build_design(self.spec), truth.design.covariate_means, histories)
         value = history_frequencies(Inference(fit, design=truth.design), histories).deviance if fit else None
         return Deviance(truth.releases.c_hat, value, Refit(error=refit.error, converged=refit.converged))

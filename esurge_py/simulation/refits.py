@@ -70,8 +70,11 @@ def mean_and_sd(values: Floats) -> tuple[Floats, Floats]:
 
 def quantiles(values: Floats, level: float) -> Floats:
     """Of each column, leaving out NaN."""
-    columns = (column[~np.isnan(column)] for column in values.T)
-    return np.array([np.quantile(column, level) if len(column) else np.nan for column in columns])
+    counts, ordered = np.count_nonzero(~np.isnan(values), axis=0), np.sort(values, axis=0)  # NaN comes last
+    result = np.full(len(counts), np.nan)
+    for count in set(counts.tolist()) - {0}:
+        result[counts == count] = np.quantile(ordered[:count, counts == count], level, axis=0)
+    return result
 
 
 def joined(tables: Sequence[Table]) -> Table:

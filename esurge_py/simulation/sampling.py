@@ -17,6 +17,7 @@ from esurge_py.simulation.releases import Releases
 _ANIMALS_AT_ONCE = 50_000
 _VALUES_AT_ONCE = 1_000_000  # probabilities, when each animal has its own
 _MOST_ROUNDS = 5_000
+_LAST = -1  # as the slot of a row's last cell: an infinite value, which takes all the animals that are left
 _RAREST = 1e-3  # the share of animals that must be seen
 
 Events = NDArray[np.int16]
@@ -97,7 +98,8 @@ class _Step:
         order = np.argsort(rows, kind="stable") if layout.timing.compound else np.lexsort((~layout.free, rows))
         self.widths = np.bincount(rows, minlength=layout.step.pattern.shape[0])
         self.start = np.cumsum(self.widths) - self.widths
-        self.columns, self.slot_of = columns[order], design.interval_slots[step.name][:, order]
+        self.columns, self.slot_of = columns[order], design.interval_slots[step.name].take(order, axis=1)
+        self.slot_of[:, (self.start + self.widths - 1)[self.widths > 0]] = _LAST
 
 
 class _Walker:
@@ -115,7 +117,7 @@ class _Walker:
         if not (slots > -1e-9).all():
             problem = f"the values of model '{design.spec.name}' give probabilities outside 0 to 1"
             raise InputError(problem, "Change the values to simulate from.", design.spec.origin.place())
-        return over_intervals(design, slots)
+        return np.insert(values := over_intervals(design, slots), values.shape[-1], np.inf, axis=-1)
 
     def sighted(self, animals: _Animals) -> Events:
         """Histories that meet the model's conditioning: an animal whose history does not is drawn again."""
@@ -149,9 +151,10 @@ class _Walker:
             values, base = values.ravel(), np.arange(count) * (values.size // count)
 
         def draw(block: Block, who: Integers, rows: Integers, time: int) -> Integers:
-            groups, ages = animals.groups[who], time - animals.first[who]
+            groups, ages, own = animals.groups[who], time - animals.first[who], base[who]
             for step in self._steps[block]:
-                rows = self._columns(step, step.design.matrices(groups, ages, time), rows, values, base[who])
+                matrices = step.design.matrices(groups, ages, time) if len(step.slot_of) > 1 else 0
+                rows = self._columns(step, matrices, rows, values, own)
             return rows
 
         states, events = np.zeros(count, dtype=np.int64), np.zeros((count, occasions), dtype=np.int16)
@@ -165,14 +168,16 @@ class _Walker:
         events[animals.unvisited] = NOT_VISITED
         return events
 
-    def _columns(self, step: _Step, matrices: Integers, rows: Integers, values: Floats, base: Integers) -> Integers:
+    def _columns(
+        self, step: _Step, matrices: Integers | int, rows: Integers, values: Floats, base: Integers
+    ) -> Integers:
         """The column that each animal moves to from its row. Its probabilities start at `base` in `values`."""
         if not step.widths.all() and len(stuck := rows[step.widths[rows] == 0]):
             problem = f"animals reach row {stuck[0] + 1} of step {step.design.name}, which has only '-'"
             raise InputError(problem, "Give that row a '*'.", step.design.layout.step.pattern.source.place())
         chance, cells = self._random.random(len(rows)), step.start[rows]
-        last, total = cells + step.widths[rows] - 1, np.zeros(len(rows))
-        for offset in range(step.widths.max() - 1):
-            total += values[base + step.slot_of[matrices, np.minimum(step.start[rows] + offset, last)]]
-            cells += (chance >= total) & (cells < last)
+        slots, first = step.slot_of.ravel(), matrices * len(step.columns)
+        for _ in range(step.widths.max() - 1):
+            chance -= values[base + slots[first + cells]]
+            cells += chance >= 0
         return step.columns[cells]

@@ -126,12 +126,13 @@ class Study:
 
     def _summaries(self) -> dict[str, Table]:
         pairs = [(design, self.refits[design.spec.name]) for design in self._designs]
+        with_effects = [pair for pair in pairs if pair[0].random.any()] or pairs[:1]
         return {
             "models": self._selection(),
             "importance": self._importance(),
             "parameters": joined([self._parameters(*pair) for pair in pairs]),
             "betas": joined([self._betas(*pair) for pair in pairs]),
-            "random_effects": joined([self._deviations(*pair) for pair in pairs]),
+            "random_effects": joined([self._deviations(*pair) for pair in with_effects]),
         }
 
     def _selection(self) -> Table:

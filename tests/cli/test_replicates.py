@@ -92,7 +92,7 @@ def test_light_work_starts_no_workers(project, monkeypatch):
 def test_a_run_of_nothing_but_failures_leaves_earlier_files(project, monkeypatch):
     assert all(command().complete for command in commands(project))
     before = {path: path.read_bytes() for path in project.rglob("*") if path.suffix in (".csv", ".xlsx")}
-    monkeypatch.setattr(fitting, "fit_model", lambda *_: 1 / 0)
+    monkeypatch.setattr(fitting, "fit_and_infer", lambda *_: 1 / 0)
     for command in commands(project):
         with pytest.raises(FitError, match="all 3 fits failed"):
             command()

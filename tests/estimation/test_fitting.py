@@ -333,7 +333,12 @@ def test_a_mixture_whose_classes_coincide_is_pointed_out():
     assert "hidden classes coincide" in fit.warnings[-1]
 
 
-def test_a_search_takes_one_hessian_and_reports_every_iteration(monkeypatch):
+@pytest.mark.parametrize("compiled", [False, True])
+def test_a_search_takes_one_hessian_and_reports_every_iteration(monkeypatch, compiled):
+    if compiled:
+        monkeypatch.setattr(quasi_newton, "_BETWEEN_PAUSES", 1)
+    else:
+        monkeypatch.setattr(Likelihood, "bound", None)
     rows, gradients, reports = [], Likelihood.gradients, []
     monkeypatch.setattr(Likelihood, "gradients", lambda *given: rows.append(len(given[2])) or gradients(*given))
     spec = model(occasions=12, groups=4, phi="t.g", p="firste+nexte.g")

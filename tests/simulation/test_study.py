@@ -25,8 +25,8 @@ def rows(path):
 
 @pytest.fixture
 def fits_made(monkeypatch):
-    made, real = [], fitting.fit_model
-    monkeypatch.setattr(fitting, "fit_model", lambda spec, *rest: made.append(spec.name) or real(spec, *rest))
+    made, real = [], fitting.fit_and_infer
+    monkeypatch.setattr(fitting, "fit_and_infer", lambda own, *rest: made.append(own.spec.name) or real(own, *rest))
     return made
 
 
@@ -76,15 +76,15 @@ def test_workers_do_not_change_the_result(tmp_path):
 
 
 def test_failures_and_non_convergence_are_counted(tmp_path, esurge, monkeypatch):
-    real, calls = fitting.fit_model, []
+    real, calls = fitting.fit_and_infer, []
 
-    def second_fails(spec, *rest):
-        calls.append(spec)
+    def second_fails(design, *rest):
+        calls.append(design)
         if len(calls) == 2:
             raise FitError("it broke")
-        return real(spec, *rest)
+        return real(design, *rest)
 
-    monkeypatch.setattr(fitting, "fit_model", second_fails)
+    monkeypatch.setattr(fitting, "fit_and_infer", second_fails)
     plan(tmp_path, models=f"{MODELS}max_iterations = 1")
     result = esurge("study", tmp_path, "--replicates", 3, "--jobs", 1, "--json")
     document = json.loads(result.stdout)

@@ -30,6 +30,8 @@ def feature_values(design: Design, covariates: Floats, deviates: Floats | None =
 
 def typical_features(design: Design, covariates: Sequence[float] | None = None) -> Floats:
     """The features at these individual covariates, by default their means."""
+    if len(design.features) == 1:
+        return np.ones(1)
     return feature_values(design, np.array(design.covariate_means if covariates is None else covariates))
 
 
@@ -47,9 +49,10 @@ def predictors(
     design: Design, coefficients: Floats, features: Floats | None = None, group_deviates: Floats | None = None
 ) -> Floats:
     """(..., predictors) for features (..., features). `group_deviates` has one per level of a group effect."""
-    deviations = coefficients[[level.beta for level in design.group_levels]]
-    extended = np.append(coefficients, deviations * (0 if group_deviates is None else group_deviates))
-    return predictors_at(design, extended, features)
+    if design.group_levels:
+        levels = coefficients[design.level_table[0]] * (0 if group_deviates is None else group_deviates)
+        coefficients = np.append(coefficients, levels)
+    return predictors_at(design, coefficients, features)
 
 
 def predictors_at(design: Design, extended: Floats, features: Floats | None = None) -> Floats:
