@@ -7,6 +7,9 @@ Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 
+_WORTH_LOOKING = 5_000_000  # multiplications in a product
+_FEW_ENTRIES = 5  # in a row
+
 
 def classify(keys: NDArray) -> tuple[Integers, Integers]:
     """Number the distinct values (or rows) of `keys` in order of appearance.
@@ -43,6 +46,30 @@ def ranges(first: Integers, sizes: Integers) -> Integers:
     """The runs first[k], first[k] + 1, ... of the given sizes, one after the other."""
     starts = starts_of(sizes)
     return np.arange(starts[-1]) + np.repeat(first - starts[:-1], sizes)
+
+
+def sparse_product(sparse: Floats, dense: Floats) -> Floats:
+    """`sparse @ dense`, quickly where rows of `sparse` have few entries. scipy.sparse takes longer to import."""
+    if sparse.size * dense.shape[1] < _WORTH_LOOKING:
+        return sparse @ dense
+    rows, columns = np.nonzero(sparse)
+    sizes, dense = np.bincount(rows, minlength=len(sparse)), np.ascontiguousarray(dense)
+    place, full = ranges(0 * sizes, sizes), sizes > _FEW_ENTRIES
+    product = np.zeros((len(sparse), dense.shape[1]))
+    product[full] = sparse[full] @ dense
+    for k in range(_FEW_ENTRIES):
+        own = (place == k) & ~full[rows]
+        product[rows[own]] += sparse[rows[own], columns[own], None] * dense[columns[own]]
+    return product
+
+
+def sparse_inverse(matrix: Floats) -> Floats:
+    """The inverse, quickly where much of the matrix is diagonal."""
+    linked = (matrix != 0) & ~np.eye(len(matrix), dtype=bool)
+    linked = np.asarray(linked.any(axis=0) | linked.any(axis=1))
+    inverse, block = np.diag(1 / np.where(linked, 1, matrix.diagonal())), np.ix_(linked, linked)
+    inverse[block] = np.linalg.inv(matrix[block])
+    return inverse
 
 
 class Matches:

@@ -33,7 +33,8 @@ AGE_KEYWORDS = frozenset({"a", "c", "trueage"})
 
 
 def build_design(spec: ModelSpec, histories: Histories | None = None) -> Design:
-    return with_histories(remembered_design(pickle.dumps(spec)), histories)
+    copy = pickle.loads(pickle.dumps(spec))  # as a fit's own spec is, so that the two have the same pickle
+    return with_histories(remembered_design(pickle.dumps(copy)), histories)
 
 
 def with_histories(design: Design, histories: Histories | None) -> Design:

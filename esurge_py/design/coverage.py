@@ -49,7 +49,7 @@ class Coverage:
         used[step.layout.contexts] = used_contexts(design, step)
         self._matrix_of, self._used = step.matrix_of[: None if self._varies[_GROUP] else 1], used[0]
         self._group_words = labels.GroupWords(self._sampling)
-        self._when = cache(self._ages_and_times)  # many groups have the same
+        self._when, self._alone = cache(self._ages_and_times), cache(self._in_one_group)  # many groups have the same
         self._follows_true_age = (
             step.varies[_GROUP]
             and bool(self._sampling.age_at_marking)
@@ -74,6 +74,12 @@ class Coverage:
 
     def _words(self, positions: Integers) -> str:
         group, position = np.divmod(positions, self._used.size)
+        if (
+            not self._follows_true_age
+            and len(set(group.tolist())) == 1
+            and (when := self._alone(position.astype(np.int64).tobytes()))
+        ):
+            return _listed(self._phrase(group[:1], own) for own in when)
         counted = self._used.ravel()[position]
         if not counted.any():
             first_capture = self._layout.step.block == "event" and position.max() < self._layout.times
@@ -81,8 +87,14 @@ class Coverage:
         groups = np.array(sorted(set(group[counted].tolist())))
         inside = np.zeros((len(groups), self._used.size), dtype=bool)
         inside[np.searchsorted(groups, group[counted]), position[counted]] = True
-        parts = list(islice(self._parts(groups, inside.reshape(-1, *self._used.shape)), _MOST_PARTS + 1))
-        return "; ".join(parts[:_MOST_PARTS]) + "; and others" * (len(parts) > _MOST_PARTS)
+        return _listed(self._parts(groups, inside.reshape(-1, *self._used.shape)))
+
+    def _in_one_group(self, positions: bytes) -> list[str]:
+        """The phrases for these positions among the flattened (ages, times); none if no animal is in them."""
+        inside = np.zeros(self._used.size, dtype=bool)
+        inside[np.frombuffer(positions, dtype=np.int64)] = True
+        inside &= self._used.ravel()
+        return self._when(inside.tobytes()) if inside.any() else []
 
     def _parts(self, groups: Integers, inside: Flags) -> Iterator[str]:
         """One phrase if that can say it; else those of each set of like groups."""
@@ -151,6 +163,11 @@ class Coverage:
         everyone = len(groups) == len(self._matrix_of)
         who = self._group_words.everyone if everyone else self._group_words.some(groups.tolist())
         return f"{when}, {who}" if who else when
+
+
+def _listed(phrases: Iterator[str]) -> str:
+    parts = list(islice(phrases, _MOST_PARTS + 1))
+    return "; ".join(parts[:_MOST_PARTS]) + "; and others" * (len(parts) > _MOST_PARTS)
 
 
 def describe_rows(design: Design, cells: Cells, probability_of: Integers) -> tuple[list[str], list[str]]:

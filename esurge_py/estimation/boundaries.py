@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from esurge_py.design.arrays import Floats
+from esurge_py.design.arrays import Floats, sparse_product
 from esurge_py.design.link.units import typical_log_jacobian, typical_probabilities
 from esurge_py.estimation.inference import NEAR_BOUNDARY
 from esurge_py.estimation.objective import Objective, Point
@@ -61,7 +61,7 @@ class Boundary:
     @cached_property
     def _interior(self) -> tuple[Floats, Floats]:
         """The eigenvalues and eigenvectors of the squared moves of the probabilities that do not vanish."""
-        return np.linalg.eigh(_gram(self._jacobian[~self._is_tiny] @ self._objective.basis))
+        return np.linalg.eigh(_gram(sparse_product(self._jacobian[~self._is_tiny], self._objective.basis)))
 
     def _outward(self, axes: Floats) -> tuple[Floats, Floats]:
         """The combinations of these axes that move some vanishing probability, and the rest."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from esurge_py import limits
 from esurge_py.data.histories import Histories
-from esurge_py.design.arrays import Flags, Floats, Integers, classify
+from esurge_py.design.arrays import Flags, Floats, Integers, classify, sparse_product
 from esurge_py.design.link.probabilities import design_matrix, feature_values, generalized_logit, typical_features
 from esurge_py.design.link.units import natural_predictors
 from esurge_py.design.model import REFERENCE, Design
@@ -66,8 +66,8 @@ class Coordinates:
             rows = np.flatnonzero(matrix[:, own].any(axis=1))
             part = matrix[np.ix_(rows, own)]
             transform[np.ix_(own, own)] = whitening = _whitening(part)
-            moves[np.ix_(rows, own)] = part @ whitening
-            rounding = float((np.abs(part) @ np.abs(whitening)).max(initial=rounding))
+            moves[np.ix_(rows, own)] = sparse_product(part, whitening)
+            rounding = float(sparse_product(np.abs(part), np.abs(whitening)).max(initial=rounding))
         basis = np.zeros((len(free), len(step)))
         basis[free] = transform
         reach = np.abs(moves).max(axis=0, initial=0)

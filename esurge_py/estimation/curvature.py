@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from esurge_py.design.arrays import Flags, Floats
+from esurge_py.design.arrays import Flags, Floats, sparse_inverse, sparse_product
 from esurge_py.design.model import Design
 from esurge_py.estimation.boundaries import Boundary
 from esurge_py.estimation.constrained import Region
@@ -58,18 +58,18 @@ def saved_curvature(problem: Problem, outcome: Outcome, shape: Shape, seconds: f
     design, coordinates = problem.design, problem.coordinates
     coefficients = coordinates.coefficients(outcome.point.position)
     inverse = np.zeros(coordinates.basis.T.shape)
-    inverse[:, design.free] = np.linalg.inv(coordinates.basis[design.free])
+    inverse[:, design.free] = sparse_inverse(coordinates.basis[design.free])
     # An SD is the square of its beta, and is reported as positive. A correlation is the sine of its coefficient.
     sign, betas = design.signs(coefficients), design.to_betas(coefficients)
     stretch = sign * np.where(design.random, 2 * betas, 1 / design.stretches(betas))
     angles = design.coefficients(betas) * (design.correlation & ~_at_an_end(design, coefficients))
     bend = np.where(design.random, 2, np.tan(angles) * np.square(stretch))
-    hessian = inverse.T @ shape.hessian @ inverse * np.outer(stretch, stretch)
+    hessian = sparse_product(inverse.T, sparse_product(inverse.T, shape.hessian).T) * np.outer(stretch, stretch)
     hessian += np.diag(bend * sign * (outcome.point.gradient @ inverse))
     basis = sign[:, None] * coordinates.basis
     return Curvature(
         hessian=hessian.tolist(),
-        root=(basis @ shape.root).T.tolist(),
+        root=sparse_product(basis, shape.root).T.tolist(),
         flat=(basis @ np.hstack([shape.outward / np.sqrt(FLAT), shape.null * shape.null_errors])).T.tolist(),
         seconds=seconds,
     )
@@ -92,7 +92,7 @@ def beta_statuses(
     basis = basis / np.maximum(np.linalg.norm(basis, axis=1, keepdims=True), 1e-300)
 
     def variances(directions: Floats) -> Floats:
-        return np.square(basis @ directions).sum(axis=1)
+        return np.square(sparse_product(basis, directions)).sum(axis=1)
 
     outward = shape.outward if shape else redundant[:, :0]
     if not (shape or problem.is_constrained):
@@ -105,8 +105,9 @@ def beta_statuses(
         arbitrary[list(own.betas)] |= own.without(absent)
     boundary = at_zero | ((variances(outward) > 1e-4) & ~design.dispersion)
     if shape:
-        arbitrary |= is_undetermined(variances(shape.root), variances(shape.null * shape.null_errors), 1) & ~at_zero
-        boundary |= variances(shape.root) < 1e-20  # no variance is left on an edge of the identity link
+        curved = variances(shape.root)
+        arbitrary |= is_undetermined(curved, variances(shape.null * shape.null_errors), 1) & ~at_zero
+        boundary |= curved < 1e-20  # no variance is left on an edge of the identity link
     return tuple(_status(*flags) for flags in zip(design.free, arbitrary, boundary, strict=True))
 
 

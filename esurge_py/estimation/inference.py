@@ -10,7 +10,7 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from esurge_py.design.arrays import Flags, Floats, Integers
+from esurge_py.design.arrays import Flags, Floats, Integers, sparse_product
 from esurge_py.design.build import build_design
 from esurge_py.design.link.probabilities import complements, jacobian, probabilities, typical_features
 from esurge_py.design.link.units import typical_probabilities
@@ -105,7 +105,7 @@ class Inference:
 
     def covariance_of(self, slopes: Floats) -> Floats:
         """Of functions whose gradients by the coefficients are these rows."""
-        spread = slopes @ self.root.T
+        spread = sparse_product(slopes, self.root.T)
         return spread @ spread.T
 
     @cached_property
@@ -113,10 +113,15 @@ class Inference:
         """(directions, betas): what the covariance leaves out. See `is_undetermined`."""
         return np.sqrt(self.c_hat) * self._rows(self._curvature().flat)
 
-    @property
+    @cached_property
     def hessian(self) -> Floats:
         """Of minus the log-likelihood, by the free betas."""
         return self._rows(self._curvature().hessian)[np.ix_(self.design.free, self.design.free)]
+
+    @cached_property
+    def eigenvalues(self) -> Floats:
+        """The Hessian's, rising."""
+        return np.asarray(np.linalg.eigvalsh(self.hessian), dtype=np.float64)
 
     @property
     def pseudo_inverse(self) -> Floats:
@@ -125,8 +130,9 @@ class Inference:
         covariance = self.covariance_of(np.diag(stretch)[free]) / self.c_hat
         flat = (self.flat * stretch)[:, free]
         flat[:, np.array(self.fit.statuses)[free] == "ok"] = 0  # only rounding, so their variances stay exact
-        projector = np.eye(len(covariance)) - np.linalg.pinv(flat) @ flat
-        return projector @ covariance @ projector
+        inverse = np.linalg.pinv(flat)
+        covariance -= inverse @ (flat @ covariance)  # the flat directions are projected out, on both sides
+        return covariance - covariance @ inverse @ flat
 
     @property
     def _stretch(self) -> Floats:
@@ -165,7 +171,7 @@ class Inference:
         typical = np.maximum(typical_probabilities(design, self.coefficients, features), 0)
         least = np.minimum(typical, np.where(links.is_rate, typical[links.stay[links.row]], 1 - typical))
         if self.fit.curvature:
-            variance = np.square(slopes @ self.root.T).sum(axis=1)
+            variance = np.square(sparse_product(slopes, self.root.T)).sum(axis=1)
             undetermined = is_undetermined(variance, np.square(slopes @ self.flat.T).sum(axis=1), value * rest)
         else:
             variance = np.full(len(value), np.nan)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from esurge_py.design.arrays import Floats
+from esurge_py.design.arrays import Flags, Floats, sparse_product
 from esurge_py.engine.compiling import uniform
 from esurge_py.engine.likelihood import Likelihood
 from esurge_py.engine.tables import BoundSweep
@@ -18,6 +18,8 @@ Measure = Callable[[Floats], tuple[float, Floats]]  # a function of the coeffici
 
 _SAFETY = 300  # an eigenvalue this far above the error of forward differences gives standard errors to 0.2%
 _NEARLY_FLAT = 1e-2  # an eigenvalue below which the eigenvector has to be accurate too
+_DWARFS = 1e3  # a ratio at which a turn of the first order is right to a millionth
+_MANY_AXES = 100  # with fewer, decomposing them all is as quick
 _INTEGRATION_NOISE = 1e-7  # what adaptive quadrature or interpolation may add to a value, from one call to the next
 
 
@@ -133,12 +135,12 @@ class Objective:
 
     def _gradients(self, position: Floats, shifts: Floats) -> Floats:
         """At the position plus each row of `shifts`."""
-        coefficients, moves = self.coefficients(position), shifts @ self.basis.T
+        coefficients, moves = self.coefficients(position), sparse_product(self.basis, shifts.T).T
         gradients = -self.likelihood.gradients(coefficients, moves)
         gradients[~np.isfinite(gradients)] = 0
         if self.penalty:
             gradients += [self.penalty(row)[1] for row in coefficients + moves]
-        return gradients @ self.basis + self.ridge * shifts
+        return sparse_product(self.basis.T, gradients.T).T + self.ridge * shifts
 
     def _forward_differences(self, position: Floats) -> Floats:
         size, step = len(position), self._forward_step
@@ -155,16 +157,34 @@ class Objective:
         hessian = self._forward_differences(position)
         eigenvalues, axes = np.linalg.eigh((hessian + hessian.T) / 2)
         # The asymmetry shows the error of each entry, except on the diagonal.
-        errors, shares = hessian - hessian.T + np.diag(self._forward_step * np.diag(hessian)), np.square(axes)
+        errors, sizes = hessian - hessian.T + np.diag(self._forward_step * np.diag(hessian)), np.abs(eigenvalues)
+        doubt = _SAFETY * self._forward_step * sizes.max(initial=0)
+        small, shares = sizes < doubt, np.square(axes[:, sizes < doubt])
         errors = np.sqrt((np.square(errors) @ shares * shares).sum(axis=0))
-        worst = self._forward_step * np.abs(eigenvalues).max(initial=0)
-        small = np.abs(eigenvalues) < np.minimum(_SAFETY * errors + _NEARLY_FLAT, _SAFETY * worst)
+        small[sizes < doubt] = sizes[small] < _SAFETY * errors + _NEARLY_FLAT
         if not small.any():
             return eigenvalues, axes
         shifts = self._central_step * axes[:, small].T
         ahead, behind = np.split(self._gradients(position, np.vstack([shifts, -shifts])), 2)
-        rotated = np.diag(eigenvalues)
-        rotated[small] = (ahead - behind) @ axes / (2 * self._central_step)
-        rotated[:, small] = rotated[small].T
+        return _corrected(eigenvalues, axes, small, (ahead - behind) @ axes / (2 * self._central_step))
+
+
+def _corrected(eigenvalues: Floats, axes: Floats, chosen: Flags, rows: Floats) -> tuple[Floats, Floats]:
+    """The eigenvalues and eigenvectors once the chosen rows of the Hessian, on its old axes, are replaced by these.
+
+    Axes whose eigenvalues dwarf the new rows hardly turn, so they are left out of a second decomposition.
+    """
+    rotated = np.diag(eigenvalues)
+    rotated[chosen], rotated[:, chosen] = rows, rows.T
+    far = ~chosen & (np.abs(eigenvalues) > _DWARFS * np.abs(rows).max())
+    if far.sum() < _MANY_AXES:
         eigenvalues, turn = np.linalg.eigh((rotated + rotated.T) / 2)
         return eigenvalues, axes @ turn
+    coupling = rotated[np.ix_(far, ~far)]
+    lean = coupling / eigenvalues[far, None]
+    near, turn = np.linalg.eigh((rotated + rotated.T)[np.ix_(~far, ~far)] / 2 - coupling.T @ lean)
+    axes = np.hstack(
+        [(axes[:, ~far] - axes[:, far] @ lean) @ turn, axes[:, far] + axes[:, chosen] @ lean[:, chosen[~far]].T]
+    )
+    order = np.argsort(eigenvalues := np.append(near, eigenvalues[far]))
+    return eigenvalues[order], axes[:, order]

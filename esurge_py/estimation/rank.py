@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from esurge_py.design.arrays import Floats
+from esurge_py.design.arrays import Floats, sparse_product
 from esurge_py.estimation.constrained import Region
 from esurge_py.estimation.problem import Problem
 
@@ -34,7 +34,7 @@ def numerical_rank(problem: Problem, position: Floats) -> Rank:
         scores = objective.likelihood.sketch(coordinates.coefficients(point), count + 10, random)
         if not np.isfinite(scores).all():
             continue
-        largest, sizes, axes = _small_singular_values(scores @ coordinates.basis)
+        largest, sizes, axes = _small_singular_values(sparse_product(coordinates.basis.T, scores.T).T)
         null = sizes <= max(_NEGLIGIBLE, 100 * coordinates.rounding) * max(largest, 1)
         rank = count - int(null.sum())
         if rank > best.rank:

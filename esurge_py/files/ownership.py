@@ -37,7 +37,9 @@ def digest(content: bytes) -> str:
             parts = [part for part in book.infolist() if part.filename.startswith("xl/")]
             sums = sorted((p.filename, p.CRC, p.file_size) for p in parts if not p.filename.endswith((".rels", "/")))
             content = repr(sums).encode() if sums else content
-    return hashlib.sha256(content.replace(b"\r\n", b"\n")).hexdigest()[:24]
+    if b"\r" in content:  # looking for one byte is many times quicker than for two
+        content = content.replace(b"\r\n", b"\n")
+    return hashlib.sha256(content).hexdigest()[:24]
 
 
 class Record:

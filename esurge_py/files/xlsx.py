@@ -59,6 +59,7 @@ _TALLEST_ROW = 409  # in points, as Excel allows
 _EXCEL_ESCAPE = re.compile(r"_(?=x[0-9A-Fa-f]{4}_)")
 _MARKUP = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;", '"': "&quot;", "\r": "&#13;"})
 _STYLES = {key: number for number, key in enumerate(product(FORMATS, (False, True)))}  # by look and "is text"
+_DECIMAL = _STYLES["decimal", False]
 _PROLOGUE = '<?xml version="1.0" encoding="UTF-8" standalone="yes"?>\n'
 _SCHEMAS = "http://schemas.openxmlformats.org"
 _MAIN = f'xmlns="{_SCHEMAS}/spreadsheetml/2006/main"'
@@ -131,7 +132,7 @@ def table_sheet(name: str, columns: Sequence[str], rows: Sequence[Sequence[Value
 
 def value_and_look(cell: Cell) -> tuple[Value, Look]:
     """The value is None for an empty cell."""
-    value, look = cell if isinstance(cell, Styled) else Styled(cell, "decimal" if isinstance(cell, float) else "plain")
+    value, look = cell if isinstance(cell, Styled) else (cell, "decimal" if isinstance(cell, float) else "plain")
     return None if isinstance(value, float) and not math.isfinite(value) else value, look
 
 
@@ -291,6 +292,8 @@ class _Writer:
         return "".join(map(self._cell, self._letters[first : first + len(row)], row))
 
     def _cell(self, letter: str, cell: Cell) -> str:
+        if type(cell) is float and math.isfinite(cell):  # most are
+            return f'<c r="{letter}{_ROW}" s="{_DECIMAL}"><v>{cell + 0}</v></c>'
         value, look = value_and_look(cell)
         if value is None:
             return ""

@@ -63,7 +63,7 @@ def outcome_of(inference: Inference) -> Outcome:
         step_betas=[sum(beta.step == k for beta in design.betas) for k in range(len(design.steps))],
         start={index + 1: fit.start[index] for index in free},
         betas=[estimate_at(betas, index) for index in free],
-        eigenvalues=np.linalg.eigvalsh(inference.hessian).tolist() if fit.curvature else None,
+        eigenvalues=inference.eigenvalues.tolist() if fit.curvature else None,
         gradient=fit.search.gradient,
         iterations=fit.search.iterations,
         seconds=(fit.search.seconds, fit.curvature.seconds if fit.curvature else 0),
