@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import msgspec
+
 from esurge_py import limits
 from esurge_py.analysis.covariance import beta_covariance
 from esurge_py.analysis.multimodel.ranking import incomparable
@@ -43,6 +45,7 @@ class FitResults:
     _data: DataSummary
     _reading: tuple[Statement, ...]
     _fits: dict[str, Fit]
+    _records: dict[str, bytes]
     _general: tuple[str, ...]
     _covariance: bool
 
@@ -50,7 +53,8 @@ class FitResults:
         if name in self.failures:
             raise self.failures[name]
         inference = Inference(self._fits[name])
-        return model_record(inference) | ({"covariance": beta_covariance(inference)} if self._covariance else {})
+        record = msgspec.json.decode(self._records[name]) if name in self._records else model_record(inference)
+        return record | ({"covariance": beta_covariance(inference)} if self._covariance else {})
 
     @property
     def errors(self) -> tuple[str, ...]:
@@ -139,6 +143,7 @@ def fit(
         _data=DataSummary.of(histories),
         _reading=histories.reading,
         _fits=fits,
+        _records=batch.records,
         _general=general,
         _covariance=covariance,
     )

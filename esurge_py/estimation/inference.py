@@ -4,7 +4,7 @@ import copy
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from itertools import product
+from itertools import chain, product
 
 import msgspec
 import numpy as np
@@ -92,7 +92,7 @@ class Inference:
         return self.fit.curvature
 
     def _rows(self, matrix: list[list[float]]) -> Floats:
-        return np.array(matrix).reshape(len(matrix), len(self.coefficients))
+        return np.fromiter(chain.from_iterable(matrix), np.float64).reshape(len(matrix), len(self.coefficients))
 
     @cached_property
     def root(self) -> Floats:

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Iterable, Iterator
-from itertools import groupby, repeat, takewhile
+from itertools import groupby, takewhile
 from pathlib import Path
 
 from esurge_py import limits
@@ -61,7 +61,10 @@ def number_text(value: float | None, form: str) -> str:
 
 
 def estimate_text(estimate: Estimate, form: str = ".9f") -> str:
-    return " ".join([*map(number_text, estimate, repeat(form)), ""])
+    if not math.isfinite(sum(estimate)):
+        return "".join(f"{number_text(value, form)} " for value in estimate)
+    value, lower, upper, se = estimate
+    return f"%{form} " * 4 % (value + 0.0, lower + 0.0, upper + 0.0, se + 0.0)
 
 
 def _heading(record: ModelRecord, outcome: Outcome) -> Iterator[str]:

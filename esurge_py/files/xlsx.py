@@ -17,6 +17,7 @@ from typing import IO, Literal, NamedTuple
 
 import msgspec
 import numpy as np
+from isal import isal_zlib
 from numpy.typing import NDArray
 
 from esurge_py import limits
@@ -148,12 +149,14 @@ def xlsx_bytes(sheets: Sequence[Sheet]) -> bytes:
     with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as book:
         for name, pieces in chain(parts.items(), streamed.items(), [("xl/sharedStrings.xml", writer.strings())]):
             with book.open(name, "w") as part:
+                # The same format, three times as fast. zipfile has no option for it, and would do without.
+                vars(part)["_compressor"] = isal_zlib.compressobj(1, wbits=-15)
                 _write(part, (piece.encode() for piece in chain([_PROLOGUE], pieces)))
     return content.getvalue()
 
 
 def _write(part: IO[bytes], pieces: Iterator[bytes]) -> None:
-    """Compressing takes as long as formatting, so in a long part a thread does it while the next piece is made."""
+    """In a long part, a thread compresses each piece while the next is made."""
     part.writelines(islice(pieces, _FEW_PIECES))
     if (following := next(pieces, None)) is None:
         return
@@ -239,6 +242,11 @@ def _xml(text: str) -> str:
     return _EXCEL_ESCAPE.sub("_x005F_", workbook_text(text)).translate(_MARKUP)
 
 
+def _exact(numbers: float | list[float]) -> str:
+    """As JSON, which msgspec prints several times faster than `repr` does."""
+    return msgspec.json.encode(numbers).decode()
+
+
 def _height(row: Row, widths: Sequence[float]) -> str:
     """Spreadsheet programs do not all make room for wrapped text by themselves."""
     cells = ((cell, width) for cell, width in zip(row, widths, strict=False) if isinstance(cell, Styled))
@@ -282,18 +290,19 @@ class _Writer:
                 yield from (f">{self._cells(0, row)}" for row in run)
 
     def _matrix(self, matrix: Matrix) -> Iterator[str]:
-        """A row is one template, filled by msgspec, which prints exact numbers several times faster than `repr`."""
+        """A row is one template, filled with all its numbers at once."""
         templates = [">" + self._cells(0, [Styled(0, look) for look in matrix.looks(row)]) for row in (False, True)]
-        templates = [template.replace("<v>0<", "<v>%s<") for template in templates]
+        pieces = [re.split("(?<=<v>)(0)", template) for template in templates]
         for values, marked in zip(matrix.values, matrix.marked, strict=True):
-            yield templates[marked] % tuple(msgspec.json.encode(values.tolist()).decode()[1:-1].split(","))
+            pieces[marked][1::2] = _exact(values.tolist())[1:-1].split(",")
+            yield "".join(pieces[marked])
 
     def _cells(self, first: int, row: Row) -> str:
         return "".join(map(self._cell, self._letters[first : first + len(row)], row))
 
     def _cell(self, letter: str, cell: Cell) -> str:
         if type(cell) is float and math.isfinite(cell):  # most are
-            return f'<c r="{letter}{_ROW}" s="{_DECIMAL}"><v>{cell + 0}</v></c>'
+            return f'<c r="{letter}{_ROW}" s="{_DECIMAL}"><v>{_exact(cell + 0)}</v></c>'
         value, look = value_and_look(cell)
         if value is None:
             return ""

@@ -15,9 +15,8 @@ from esurge_py.analysis.table import FORMAT
 from esurge_py.design.build import build_design
 from esurge_py.errors import InputError, Place
 from esurge_py.estimation.fit import Fit
-from esurge_py.estimation.inference import Inference
 from esurge_py.files.ownership import digest
-from esurge_py.reports.json_document import data_record, model_record
+from esurge_py.reports.json_document import data_record
 from esurge_py.version import __version__
 
 RESULTS_FOLDER = "results"
@@ -64,12 +63,11 @@ class _Envelope(msgspec.Struct):
     checksum: str | None = None  # of `fit`
 
 
-def encode_saved(inference: Inference, origin: Origin, version: str = __version__) -> bytes:
-    """What `--json` prints for this model, and under `fit` all that later commands need."""
-    fit = inference.fit
+def encode_saved(fit: Fit, record: bytes, origin: Origin, version: str = __version__) -> bytes:
+    """What `--json` prints for this model, of which `record` is its own part, and under `fit` all that others need."""
     whole = msgspec.json.encode(fit)
     document = {"format": FORMAT, "version": version, "data": data_record(fit.spec.sampling, fit.data)}
-    document |= {"models": [model_record(inference)], "origin": origin}
+    document |= {"models": [msgspec.Raw(record)], "origin": origin}
     return msgspec.json.encode(document | {"checksum": digest(whole), "fit": msgspec.Raw(whole)})
 
 

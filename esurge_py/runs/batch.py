@@ -65,6 +65,7 @@ class Batch:
         self._unsaved: set[str] = set()
         self._misdefined = False
         self.fits: dict[str, Fit] = {}
+        self.records: dict[str, bytes] = {}  # as JSON, of the fits whose files were made in this run
         self.reused: list[str] = []
         self.failures: dict[str, EsurgeError] = {}
         self.warnings: list[str] = []
@@ -178,6 +179,7 @@ class Batch:
                 ):
                     files = task.maker.files(rival.fit, rival.version)
                 self._store.write(files)
+        self.records[name] = files.record
         self._finish(files.fit)
 
     def _finish(self, fit: Fit) -> None:
@@ -194,6 +196,7 @@ class Batch:
         for name, warning in nesting_warnings([*self.fits.values(), *others]).items():
             if name in self.fits and warning not in self.fits[name].warnings:
                 self.fits[name] = replace(self.fits[name], warnings=(*self.fits[name].warnings, warning))
+                self.records.pop(name, None)
                 self._store.amend(self.fits[name])
 
 

@@ -2,10 +2,13 @@
 
 from typing import NamedTuple
 
+import msgspec
+
 from esurge_py.data.options import DataOptions
 from esurge_py.errors import EsurgeError
 from esurge_py.estimation.fit import Fit
 from esurge_py.estimation.inference import Inference
+from esurge_py.reports.json_document import model_record
 from esurge_py.reports.saved import Origin, encode_saved
 from esurge_py.runs.tasks import attempt
 from esurge_py.version import __version__
@@ -14,6 +17,7 @@ from esurge_py.version import __version__
 class ModelFiles(NamedTuple):
     fit: Fit
     version: str  # that fitted it
+    record: bytes  # its entry in the JSON that `fit` prints
     result: bytes  # its JSON file
     reports: dict[str, bytes]  # by file name
     warnings: tuple[str, ...]
@@ -32,10 +36,11 @@ class FileMaker(NamedTuple):
 
     def files(self, fit: Fit, version: str = __version__) -> ModelFiles:
         inference = Inference(fit)
-        result, made = encode_saved(inference, self.origin, version), attempt(self._reports, inference)
+        record = msgspec.json.encode(model_record(inference))
+        result, made = encode_saved(fit, record, self.origin, version), attempt(self._reports, inference)
         if isinstance(made, EsurgeError):
-            return ModelFiles(fit, version, result, {}, (), made)
-        return ModelFiles(fit, version, result, *made, None)
+            return ModelFiles(fit, version, record, result, {}, (), made)
+        return ModelFiles(fit, version, record, result, *made, None)
 
     def _reports(self, inference: Inference) -> tuple[dict[str, bytes], tuple[str, ...]]:
         from esurge_py.reports.out import out_report
