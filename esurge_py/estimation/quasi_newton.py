@@ -18,7 +18,7 @@ from esurge_py.estimation.objective import Objective, Point
 Spectra = Callable[[Objective, Floats], list[tuple[Integers, Floats, Floats]]]
 Observer = Callable[[Point], None]
 
-_RADIUS = 1.5  # a move on the link scale after which the information is taken again
+_RADIUS = 2.5  # a move on the link scale after which the information is taken again
 _DAMPING = 1.0  # of the gradient; keeps the steps to about one link unit where the information is nil
 _LEAST_CURVATURE = 1e-9  # keeps the preconditioner finite where the gradient is nil too
 _ALLOWANCE = 20  # iterations before the first Hessian, plus one for every two coordinates
