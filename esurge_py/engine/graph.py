@@ -226,9 +226,9 @@ def _graphs(
             vector=vector,
             states=sizes,
             parent=vector[parent],
-            operator=(value[:-1] - first)[operator],
+            operator=value[operator],
             entry=first[operator],
-            end=(first + entry_counts)[operator],
+            entries=entry_counts[operator],
             dense=np.array(dense)[move][operator],
         ),
         units=table(

@@ -2,7 +2,8 @@
 
 Each routine is followed by its reverse, which clears the derivatives that it uses. What `rows` points at is a float
 or `Lanes`, so the same text serves for one lane and for many. `tables.py` describes the arguments.
-Inner loops index by `np.uintp`, which spares them Python's rule for negative indices.
+Inner loops index by `np.uintp`, which spares them Python's rule for negative indices, and count in `np.intp`, since a
+range of 32-bit numbers takes more instructions. A vector's row -1 counts its rescalings.
 """
 
 import math
@@ -13,7 +14,8 @@ import numba
 import numpy as np
 
 from esurge_py.engine.compiling import kernel, subroutine
-from esurge_py.engine.lanes import any_lane, from_row, lane_min, lane_sum, rows, short_loop, where
+from esurge_py.engine.lanes import any_lane, lane_min, lane_sum, rows, where
+from esurge_py.engine.loops import from_row, short_loop
 from esurge_py.engine.tables import Array, Graphs, Program, Request, Work
 
 # A vector whose sum falls below 2**-256 is multiplied by 2**256, and counts that in its first row.
@@ -143,15 +145,17 @@ def _matrices(program: Program, graphs: Graphs, work: Work, graph: int, pack: in
         matrix, following = program.matrices[graphs.matrix_list[index]], program.matrices[graphs.matrix_list[index] + 1]
         for value in range(matrix.value, following.value):
             values[value] = 0.0
-        for number in range(matrix.product, following.product):
+        for number in range(np.intp(matrix.product), following.product):
+            short_loop()
             product = program.tape[np.uintp(number)]
             values[product.out] += values[product.left] * values[product.right]
     for index in range(start.operator, end.operator):
         operator = graphs.operators[graphs.operator_list[index]]
-        for k in range(operator.entries):
-            entry = graphs.entries[np.uintp(operator.entry + k)]
-            transition, event = operator.transition + entry.transition, operator.event + entry.event
-            values[operator.value + k] = values[transition] * values[event]
+        own, entries = from_row(values, operator.value), graphs.entries[np.uintp(operator.entry) :]
+        transition, event = from_row(values, operator.transition), from_row(values, operator.event)
+        for k in range(np.intp(operator.entries)):
+            short_loop()
+            own[k] = transition[entries[k].transition] * event[entries[k].event]
 
 
 @subroutine
@@ -160,18 +164,22 @@ def _matrices_back(program: Program, graphs: Graphs, work: Work, graph: int, pac
     start, end = graphs.starts[graph], graphs.starts[graph + 1]
     for index in range(start.operator, end.operator):
         operator = graphs.operators[graphs.operator_list[index]]
-        for k in range(operator.entries):
-            entry, d_entry = graphs.entries[np.uintp(operator.entry + k)], d_values[operator.value + k]
-            transition, event = operator.transition + entry.transition, operator.event + entry.event
+        d_own, entries = from_row(d_values, operator.value), graphs.entries[np.uintp(operator.entry) :]
+        transitions, events = operator.transition, operator.event
+        for k in range(np.intp(operator.entries)):
+            short_loop()
+            transition, event, d_entry = transitions + entries[k].transition, events + entries[k].event, d_own[k]
             d_values[transition] += d_entry * values[event]
             d_values[event] += d_entry * values[transition]
-            d_values[operator.value + k] = 0.0
+            d_own[k] = 0.0
     for index in range(start.matrix, end.matrix):
         matrix, following = program.matrices[graphs.matrix_list[index]], program.matrices[graphs.matrix_list[index] + 1]
         for number in range(following.product - 1, matrix.product - 1, -1):
+            short_loop()
             product = program.tape[np.uintp(number)]
-            d_values[product.left] += d_values[product.out] * values[product.right]
-            d_values[product.right] += d_values[product.out] * values[product.left]
+            left, right, d_out = product.left, product.right, d_values[product.out]
+            d_values[left] += d_out * values[right]
+            d_values[right] += d_out * values[left]
         for value in range(matrix.value, following.value):
             d_values[value] = 0.0
 
@@ -180,18 +188,14 @@ def _matrices_back(program: Program, graphs: Graphs, work: Work, graph: int, pac
 def _nodes(graphs: Graphs, work: Work, graph: int, pack: int) -> None:
     """vector = operator @ parent's vector, on the possible states only."""
     values, x = rows(work.values, pack), rows(work.vectors, pack)
-    nodes, entries = graphs.nodes[graphs.starts[graph].node : graphs.starts[graph + 1].node], graphs.entries
+    nodes = graphs.nodes[graphs.starts[graph].node : graphs.starts[graph + 1].node]
     for number in range(len(nodes)):
         node, size = nodes[number], 0.0
-        own, parent, operator = (
-            from_row(x, node.vector + 1),
-            from_row(x, node.parent + 1),
-            from_row(values, node.operator),
-        )
-        dense = node.dense
+        own, parent = from_row(x, node.vector + 1), from_row(x, node.parent + 1)
+        operator, dense, entries = from_row(values, node.operator), node.dense, graphs.entries[np.uintp(node.entry) :]
         if dense:
             for state in range(node.states):
-                factors, total = from_row(operator, node.entry + state * dense), 0.0
+                factors, total = from_row(operator, state * dense), 0.0
                 for k in range(dense):
                     total += factors[k] * parent[k]
                 own[state], size = total, size + math.fabs(total)
@@ -199,9 +203,9 @@ def _nodes(graphs: Graphs, work: Work, graph: int, pack: int) -> None:
             for state in range(node.states):
                 short_loop()
                 own[state] = 0.0
-            for k in range(node.entry, node.end):
+            for k in range(np.intp(node.entries)):
                 short_loop()
-                entry = entries[np.uintp(k)]
+                entry = entries[k]
                 term = operator[k] * parent[entry.source]
                 own[entry.target] += term
                 size += term
@@ -218,14 +222,11 @@ def _nodes(graphs: Graphs, work: Work, graph: int, pack: int) -> None:
 def _nodes_back(graphs: Graphs, work: Work, graph: int, pack: int) -> None:
     values, x = rows(work.values, pack), rows(work.vectors, pack)
     d_values, d_x = rows(work.d_values, pack), rows(work.d_vectors, pack)
-    nodes, entries = graphs.nodes[graphs.starts[graph].node : graphs.starts[graph + 1].node], graphs.entries
+    nodes = graphs.nodes[graphs.starts[graph].node : graphs.starts[graph + 1].node]
     for number in range(len(nodes) - 1, -1, -1):
         node = nodes[np.uintp(number)]
-        d_own, parent, d_parent = (
-            from_row(d_x, node.vector + 1),
-            from_row(x, node.parent + 1),
-            from_row(d_x, node.parent + 1),
-        )
+        d_own = from_row(d_x, node.vector + 1)
+        parent, d_parent = from_row(x, node.parent + 1), from_row(d_x, node.parent + 1)
         operator, d_operator = from_row(values, node.operator), from_row(d_values, node.operator)
         for state in range(node.states):
             if any_lane(d_own[state] != 0.0):
@@ -237,18 +238,18 @@ def _nodes_back(graphs: Graphs, work: Work, graph: int, pack: int) -> None:
             for state in range(node.states):
                 short_loop()
                 d_own[state] *= where(rescaled, _LARGE, 1.0)
-        dense = node.dense
+        dense, entries = node.dense, graphs.entries[np.uintp(node.entry) :]
         if dense:  # one store per loop, so that each is vectorised
             for state in range(node.states):
-                first, d_total = node.entry + state * dense, d_own[state]
+                first, d_total = state * dense, d_own[state]
                 for k in range(dense):
                     d_parent[k] += d_total * operator[first + k]
                 for k in range(dense):
                     d_operator[first + k] += d_total * parent[k]
         else:
-            for k in range(node.entry, node.end):
+            for k in range(np.intp(node.entries)):
                 short_loop()
-                entry = entries[np.uintp(k)]
+                entry = entries[k]
                 source, d_total = entry.source, d_own[entry.target]
                 d_parent[source] += d_total * operator[k]
                 d_operator[k] += d_total * parent[source]
@@ -302,7 +303,7 @@ def _units(graphs: Graphs, work: Work, request: Request, graph: int, output: int
         rows(request.totals, 0),
     )
     weights, shares, wanted = rows(request.weights, 0), rows(request.shares, 0), request.totals.size > 0
-    for number in range(graphs.starts[graph].unit, graphs.starts[graph + 1].unit):
+    for number in range(np.intp(graphs.starts[graph].unit), graphs.starts[graph + 1].unit):
         unit, weight = graphs.units[np.uintp(number)], weights[output]
         log, slope = _log(_probability(x, graphs.members, unit), x[unit.head] + x[unit.tail], unit.unseen, wanted)
         if wanted:

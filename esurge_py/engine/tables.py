@@ -32,9 +32,9 @@ OPERATOR = fields("value transition event entry entries")
 # Where an entry's factors are within their matrices, and the states that it joins.
 ENTRY = fields("source target transition event")
 # vector = operator @ parent. A vector's first row counts its rescalings, and a row for each of its `states` follows.
-# Its entries run from `entry` to `end`, and entry e has the value `operator + e`. In a dense operator each state in
+# Its `entries` run from `entry` on, and their values from `operator`. In a dense operator each state in
 # turn comes from all `dense` states of the parent, in order; otherwise that is 0.
-NODE = fields("vector states parent operator entry end dense")
+NODE = fields("vector states parent operator entry entries dense")
 # A probability: the product of the vectors `head` and `tail` over `states` states, which `members` lists from
 # `member` on. If `unseen`, it is the chance of never being seen, and the likelihood is divided by its complement.
 UNIT = fields("head tail member states unseen cluster")

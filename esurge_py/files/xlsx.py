@@ -157,7 +157,7 @@ def xlsx_bytes(sheets: Sequence[Sheet]) -> bytes:
 
 def _write(part: IO[bytes], pieces: Iterator[bytes]) -> None:
     """In a long part, a thread compresses each piece while the next is made."""
-    part.writelines(islice(pieces, _FEW_PIECES))
+    part.write(b"".join(islice(pieces, _FEW_PIECES)))  # after a tiny first piece, isal compresses badly
     if (following := next(pieces, None)) is None:
         return
     from concurrent.futures import ThreadPoolExecutor

@@ -69,7 +69,7 @@ def _has_extreme_covariates(fit: Fit) -> bool:
 CORRECTIONS = (
     Correction("0.2.0", "moves or deaths per unit of time", _has_timed_moves, changes_likelihood=True),
     Correction("0.2.0", "intervals far from the unit of time", _has_extreme_intervals),
-    Correction("0.2.0", "statuses and errors where a value is on the boundary or not estimable", _has_doubtful_values),
+    Correction("0.2.1", "statuses and errors where a value is on the boundary or not estimable", _has_doubtful_values),
     Correction("0.2.0", "covariates on extreme scales", _has_extreme_covariates),
     Correction("0.2.0", "QAICc in occupancy models", lambda fit: fit.spec.conditioning == "first occasion"),
 )

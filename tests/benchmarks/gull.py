@@ -69,7 +69,8 @@ def _baseline_fit(spec, histories):
 
 def study(bench):
     def run(jobs):
-        return esurge("study", STUDY, "--starts", 1, "--jobs", jobs, "--force", "--out", bench.scratch, "--json")
+        options = "--starts", 1, "--jobs", jobs, "--force", "--out", bench.scratch, "--json"
+        return esurge("study", STUDY, *options, memory=False)
 
     # In turns, so that a busy spell slows both alike.
     one, two = map(middle, zip(*[(run(1), run(2)) for _ in range(bench.runs)], strict=True))

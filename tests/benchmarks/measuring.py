@@ -62,12 +62,12 @@ class Process(NamedTuple):
     stderr: str
 
 
-def run(*command, **options):
-    """A whole process. Its memory, with that of its workers, is sampled every 10 ms."""
+def run(*command, memory=True, **options):
+    """A whole process. Its `memory`, with that of its workers, is sampled every 10 ms, which takes part of a core."""
     with tempfile.TemporaryFile("w+", encoding="utf-8") as out, tempfile.TemporaryFile("w+", encoding="utf-8") as err:
         began, peak, workers, looked = time.perf_counter(), 0, [], 0.0
         process = psutil.Popen([str(part) for part in command], stdout=out, stderr=err, **options)
-        while process.poll() is None:
+        while memory and process.poll() is None:
             with suppress(psutil.Error):  # one has just ended
                 if time.perf_counter() > looked + 0.5:  # finding them is slow
                     workers, looked = process.children(recursive=True), time.perf_counter()

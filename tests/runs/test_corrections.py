@@ -48,6 +48,12 @@ def test_a_fit_made_since_is_left_alone(old, version):
     assert subjects(old["year"]._replace(version=version)) == []
 
 
+def test_doubtful_values_were_corrected_later_than_the_rest(old):
+    doubtful = {"statuses": ("ok", "fixed", "boundary")}
+    found = [subjects(old["year"]._replace(version=version), **doubtful) for version in ("0.2.0", "0.2.1")]
+    assert found == [["statuses"], []]
+
+
 def test_a_corrected_fit_is_searched_as_widely_as_before(tmp_path):
     path = esurge_py.fit(write_cjs(tmp_path, MODELS), model="year", starts=5).folder / "year.json"
     path.write_text(json.dumps(json.loads(path.read_bytes()) | {"version": "0.1.0"}), encoding="utf-8")

@@ -25,3 +25,9 @@ def test_a_dead_worker_costs_its_own_task_only():
         results = dict(executor.run(operator.call, tasks))
     assert [results[k] for k in (0, 2, 3)] == [2, 3, 4]
     assert "worker process died" in results[1].problem
+
+
+def test_a_worker_keeps_one_copy_of_a_function_and_drops_it_for_the_next():
+    with open_executor(2) as executor:
+        first, second = (in_order(executor, partial(next, iter(range(k, 100))), [None] * 12) for k in (0, 50))
+    assert max(first) >= 5 and min(second) == 50

@@ -358,3 +358,10 @@ def test_no_file_of_an_earlier_fit_stays_behind(project, monkeypatch):
     assert (project / "results" / "sex-parameters.csv").exists()
     assert esurge_py.fit(write_cjs(project, CHANGED))["sex"]["deviance"] == xls_deviance()
     assert not (project / "results" / "sex-parameters.csv").exists()
+
+
+def test_a_fresh_fit_gives_the_same_record_as_its_saved_result(project):
+    fresh, again = esurge_py.fit(project, force=True), esurge_py.fit(project)
+    assert (fresh.reused, len(again.reused)) == ((), 2)
+    fresh["sex"]["betas"].clear()
+    assert fresh["sex"] == again["sex"]

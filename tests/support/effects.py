@@ -15,8 +15,9 @@ def clustered(data, codes, name="pair"):
 
 def normal_grid(dimensions, count, reach=None):
     """Nodes (nodes, dimensions) and weights: Gauss-Hermite's, or evenly spaced within a `reach`."""
-    points, weights = np.polynomial.hermite_e.hermegauss(count)
-    if reach:
+    if not reach:
+        points, weights = np.polynomial.hermite_e.hermegauss(count)
+    else:
         points = np.linspace(-reach, reach, count)
         weights = np.exp(-(points**2) / 2) * (points[1] - points[0])
     index = np.array(list(itertools.product(range(count), repeat=dimensions)))
