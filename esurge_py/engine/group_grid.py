@@ -44,7 +44,9 @@ class Grids:
     @staticmethod
     def suit(design: Design) -> bool:
         one_each = bool(design.group_levels) and not design.level_table[2].any()
-        return one_each and not (design.by_laplace or design.covariates_used) and len(design.links.mass) >= _LEAST_ROWS
+        multiplied = design.terms.feature[design.terms.coefficient >= len(design.betas)].any()
+        plain = not (multiplied or design.by_laplace or design.covariates_used)
+        return one_each and plain and len(design.links.mass) >= _LEAST_ROWS
 
     @cached_property
     def _data(self) -> tuple[Histories, Records]:

@@ -20,6 +20,7 @@ _SAFETY = 300  # an eigenvalue this far above the error of forward differences g
 _NEARLY_FLAT = 1e-2  # an eigenvalue below which the eigenvector has to be accurate too
 _DWARFS = 1e3  # a ratio at which a turn of the first order is right to a millionth
 _MANY_AXES = 100  # with fewer, decomposing them all is as quick
+_SMALL_BASIS = 40_000  # entries; numpy multiplies by a larger one faster than our compiled loops do
 _INTEGRATION_NOISE = 1e-7  # what adaptive quadrature or interpolation may add to a value, from one call to the next
 
 
@@ -101,7 +102,7 @@ class Objective:
     @cached_property
     def swept(self) -> tuple[SweptObjective, BoundSweep] | None:
         """The same for compiled code, where that is possible and pays."""
-        sweep, penalty = self.likelihood.bound, self.penalty
+        sweep, penalty = self.likelihood.bound if self.basis.size <= _SMALL_BASIS else None, self.penalty
         if not sweep or (penalty and not isinstance(penalty.measure, Linear)):
             return None
         held, level, weight = np.zeros(len(self.reach)), 0.0, 0.0

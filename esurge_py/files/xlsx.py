@@ -133,7 +133,7 @@ def table_sheet(name: str, columns: Sequence[str], rows: Sequence[Sequence[Value
 
 def value_and_look(cell: Cell) -> tuple[Value, Look]:
     """The value is None for an empty cell."""
-    value, look = cell if isinstance(cell, Styled) else (cell, "decimal" if isinstance(cell, float) else "plain")
+    value, look = cell if isinstance(cell, Styled) else Styled(cell, "decimal" if isinstance(cell, float) else "plain")
     return None if isinstance(value, float) and not math.isfinite(value) else value, look
 
 

@@ -108,3 +108,14 @@ def test_many_families_are_fitted_on_the_grid_and_as_without_it(monkeypatch):
     assert (quick.fit.deviance, quick.fit.rank) == pytest.approx((adaptive.fit.deviance, adaptive.fit.rank), abs=1e-5)
     assert quick.betas().se == pytest.approx(adaptive.betas().se, rel=1e-4, nan_ok=True)
     assert quick.fit.levels.values == pytest.approx(adaptive.fit.levels.values, abs=1e-5)
+
+
+def test_beside_correlated_individual_effects_the_grid_gives_what_the_adaptive_rule_does(request):
+    spec = model(
+        occasions=4, groups=5, phi="i + ind(correlated) + random(g)", p="firste + nexte + nexte.ind(correlated)"
+    )
+    data = families(spec, 4, 1.0)
+    betas = np.linspace(0.4, 0.8, len(build_design(spec).betas))
+    expected = checked(spec, data, betas)
+    request.getfixturevalue("on_the_grid")
+    assert build_design(spec).correlated and checked(spec, data, betas) == pytest.approx(expected, abs=1e-6)
