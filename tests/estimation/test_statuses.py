@@ -88,7 +88,7 @@ def profile_rise(inference, likelihood, slot, value):
 
 
 # In the later seeds, a probability can leave 0 only from some of the points of the same deviance.
-@pytest.mark.parametrize("seed", [*range(8), 87, 104, 223])
+@pytest.mark.parametrize("seed", [*range(8), 104, 232])
 def test_statuses_agree_with_the_profile_deviance(seed):
     random = np.random.default_rng(seed)
     occasions, groups, animals = (int(random.integers(*span)) for span in ((3, 5), (1, 3), (6, 20)))

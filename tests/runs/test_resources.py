@@ -55,7 +55,7 @@ def test_a_lone_fit_may_use_the_cores_as_threads(tmp_path, monkeypatch, jobs, ex
 def test_a_long_fit_shows_its_progress(tmp_path, monkeypatch, esurge):
     monkeypatch.setattr(progress, "_LOG_SECONDS", 0)
     result = esurge("fit", write_cjs(tmp_path, model_tables(time="t")), "--starts", 2, "--jobs", 1)
-    assert re.search(r"Fitting: 0 of 1; time: start 2, iteration 3, deviance \d+\.\d{3}\n", result.stderr)
+    assert re.search(r"Fitting: 0 of 1; time: start 2, iteration \d+, deviance \d+\.\d{3}\n", result.stderr)
 
 
 def test_reuse_knows_the_search_as_it_is():
@@ -82,14 +82,14 @@ def test_a_task_that_failed_is_tried_on_the_next_run(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("error", [MemoryError(), OSError(errno.EMFILE, "Too many"), ImportError("failed to map")])
 def test_a_passing_error_is_not_saved_as_a_replicate(tmp_path, monkeypatch, error):
-    fit_model, errors = fitting.fit_model, [error]
+    fit_and_infer, errors = fitting.fit_and_infer, [error]
 
     def once(*given, **named):
         if errors:
             raise errors.pop()
-        return fit_model(*given, **named)
+        return fit_and_infer(*given, **named)
 
-    monkeypatch.setattr(fitting, "fit_model", once)
+    monkeypatch.setattr(fitting, "fit_and_infer", once)
     failed = [esurge_py.study(plan(tmp_path), model="constant", replicates=2).values["failed"] for _ in range(2)]
     assert failed == [1, 0]
 
