@@ -72,15 +72,16 @@ def study(bench):
         options = "--starts", 1, "--jobs", jobs, "--force", "--out", bench.scratch, "--json"
         return esurge("study", STUDY, *options, memory=False)
 
-    # In turns, so that a busy spell slows both alike.
-    one, two = map(middle, zip(*[(run(1), run(2)) for _ in range(bench.runs)], strict=True))
-    replicates, sampled, spent, gaps = json.loads(one.stdout)["replicates"], bench.runs, 0.0, []
-    for seed in range(sampled):
+    sampled, spent, gaps, ours = bench.runs, 0.0, [], []
+    for seed in range(sampled):  # in turns, so that a busy spell slows all alike
+        ours.append((run(1), run(2)))
         models, histories = gulls(seed)
         for spec in models:
             deviance, taken = _baseline_fit(spec, histories)
             spent += taken
             gaps.append(deviance - fit_model(spec, histories).deviance)
+    one, two = map(middle, zip(*ours, strict=True))
+    replicates = json.loads(one.stdout)["replicates"]
     scaled = spent * replicates / sampled
     detail = (
         f"baseline {scaled:.0f} s (scaled from {len(gaps)} fits, with no rank or Hessian; its deviances are a median "
