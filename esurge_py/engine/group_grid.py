@@ -37,16 +37,19 @@ class Grids:
     def __init__(self, design: Design, histories: Histories, level: int) -> None:
         self._cluster_of, self._histories, self._level = design.cluster_of, histories, level
         self._design, self._sweepers = pooled_groups(design), dict[int, ClusterSweeper]()
+        self._fineness = REFINEMENT ** (max(level, 1) - 1)
+        self.resolution = Resolution(_LARGEST_SHARE / self._fineness, _END_SHARE)
         self._sharers = len(design.links.mass) / len(self._design.links.mass)
         sightings = histories.counts * np.count_nonzero(histories.events > 0, axis=1)
         self._information = _INFORMATION * np.bincount(design.cluster_of[histories.groups], sightings).max()
 
     @staticmethod
     def suit(design: Design) -> bool:
-        one_each = bool(design.group_levels) and not design.level_table[2].any()
+        if not design.group_levels or len(design.links.mass) < _LEAST_ROWS:
+            return False
+        several_each = design.level_table[2].any()
         multiplied = design.terms.feature[design.terms.coefficient >= len(design.betas)].any()
-        plain = not (multiplied or design.by_laplace or design.covariates_used)
-        return one_each and plain and len(design.links.mass) >= _LEAST_ROWS
+        return not (several_each or multiplied or design.by_laplace or design.covariates_used)
 
     @cached_property
     def _data(self) -> tuple[Histories, Records]:
@@ -59,7 +62,7 @@ class Grids:
 
     def sweepers(self, coefficients: Floats) -> Iterator[ClusterSweeper]:
         """Those that may be fine enough here, and pay, from the coarsest on."""
-        design, fineness = self._design, REFINEMENT ** (max(self._level, 1) - 1)
+        design = self._design
         own = design.terms.feature == len(design.features) - 1
         steepest = np.abs(design.terms.value[own] * coefficients[design.terms.coefficient[own]]).max(initial=0)
         narrowest = 1 / np.hypot(1, steepest * np.sqrt(self._information))  # the SD of a peak
@@ -70,15 +73,11 @@ class Grids:
                 or nodes * len(self._data[1].history_rows) > limits.CLUSTER_NODES
             ):
                 return
-            if max(steepest / _WIDEST_STEP, 1 / narrowest) * spacing(grade) * fineness <= 1:
+            if max(steepest / _WIDEST_STEP, 1 / narrowest) * spacing(grade) * self._fineness <= 1:
                 if grade not in self._sweepers:
                     rules = model_rule(design, self._level), individual_rule(1, grade)
                     self._sweepers[grade] = ClusterSweeper(design, *self._data, *rules)
                 yield self._sweepers[grade]
-
-    @property
-    def resolution(self) -> Resolution:
-        return Resolution(_LARGEST_SHARE / REFINEMENT ** (max(self._level, 1) - 1), _END_SHARE)
 
     def by_cluster(self, sweeper: ClusterSweeper, by_kind: Floats) -> Floats:
         """A value for each cluster of groups, from one for each of the sweeper's kinds; 0 if it has no animal."""

@@ -164,7 +164,7 @@ class Sweeper:
         gradient: bool,
         **results: Floats,
     ) -> Sums:
-        """With lanes, `point` and `shares` may have a last axis for them, and the sums have one.
+        """With lanes, the sums have a last axis for them.
 
         `results` are further ones of a `Request`, to be filled.
         """
@@ -237,11 +237,11 @@ class Sweeper:
 
 
 def _filled(values: Floats, lanes: tuple[int, ...]) -> Floats:
-    """(1, rows, *lanes), from a value per row, or per row and lane."""
+    """(1, rows, *lanes), from a value per row."""
     if not lanes:
         return np.array(values, np.float64, ndmin=2)
     result = np.empty((1, len(values), *lanes))
-    result[0] = values[:, None] if values.ndim == 1 else values
+    result[0] = values[:, None]
     return result
 
 

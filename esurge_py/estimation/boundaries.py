@@ -63,6 +63,12 @@ class Boundary:
         """The eigenvalues and eigenvectors of the squared moves of the probabilities that do not vanish."""
         return np.linalg.eigh(_gram(sparse_product(self._jacobian[~self._is_tiny], self._objective.basis)))
 
+    @cached_property
+    def _beside_interior(self) -> Floats:
+        """The axes that move none of those."""
+        squares, directions = self._interior
+        return directions[:, squares < _UNMOVED**2]
+
     def _outward(self, axes: Floats) -> tuple[Floats, Floats]:
         """The combinations of these axes that move some vanishing probability, and the rest."""
         moved, turn = np.linalg.eigh(_gram(self._jacobian[self._tiny] @ (self._objective.basis @ axes)))
@@ -107,9 +113,8 @@ class Boundary:
         point = self._point
         if not (len(self._tiny) and len(point.position) and math.isfinite(point.value)):
             return None
-        squares, directions = self._interior
         best, lowest = None, point.value - _LEAST_GAIN
-        for found in self.vanishing(directions[:, squares < _UNMOVED**2]):
+        for found in self.vanishing(self._beside_interior):
             for probability in (2 * NEAR_BOUNDARY, 3e-2):
                 position = found.raised(point.position, probability)
                 reached = self._objective.value(position)
@@ -127,8 +132,7 @@ class Boundary:
         falls = np.where(self._logs < _ON_ITS_WAY, np.minimum(_ARRIVED - self._logs, 0), 0)
         if not (falls.any() and len(self._point.position) and math.isfinite(self._point.value)):
             return self._point
-        squares, directions = self._interior
-        axes = directions[:, squares < _UNMOVED**2]
+        axes = self._beside_interior
         shift = axes @ np.linalg.lstsq(self._jacobian[self._tiny] @ (self._objective.basis @ axes), falls, _UNMOVED)[0]
         reached = self._objective.at(self._point.position + shift, self._point.iterations)
         return reached._replace(learnt=self._point.learnt) if reached.value < self._point.value else self._point

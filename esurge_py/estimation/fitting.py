@@ -54,7 +54,7 @@ def fit_model(
 ) -> Fit:
     """`start_from` is a fitted model whose estimates give the first start. `mapper` runs the starts.
 
-    `progress` is called in this process: at each iteration, or as each start ends if they run elsewhere.
+    `progress` is called in this process: as the iterations go on, or as each start ends if they run elsewhere.
     """
     return fit_and_infer(build_design(spec), histories, start_from, mapper, progress).fit
 
